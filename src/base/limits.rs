@@ -1,0 +1,34 @@
+//! The stated limits on input. `docs/limits.md` lists them for users.
+
+/// Bytes of one file, and of all that a model unpacks or imports.
+pub const FILE_BYTES: u64 = 256 << 20;
+/// Bytes of a property file.
+pub const PROPERTY_FILE_BYTES: u64 = 4 << 20;
+/// Levels of nested XML elements, and of a formula with its functions and rules written out.
+pub const NESTING: usize = 2_000;
+/// Levels of nested brackets in a formula that is typed.
+pub const TYPED_NESTING: usize = 200;
+/// Operations in one formula with its functions and rules written out.
+pub const FORMULA_SIZE: usize = 1_000_000;
+/// Operations in all formulas of a model, written out likewise.
+pub const MODEL_MATH_SIZE: usize = 20_000_000;
+/// Levels of submodels.
+pub const SUBMODEL_DEPTH: usize = 100;
+/// XML elements in a model with every submodel written out.
+pub const FLAT_ELEMENTS: usize = 5_000_000;
+/// Event executions that follow from one reaction or one moment in time.
+pub const EVENT_CASCADE: usize = 10_000;
+/// Phases that timed events and piecewise laws cut time into.
+pub const PHASES: usize = 10_000;
+/// Points of a sweep.
+pub const SWEEP_POINTS: usize = 10_000;
+/// Times of a course.
+pub const COURSE_POINTS: usize = 100_000;
+/// Uniformization steps for one stretch of time.
+pub const SOLVER_STEPS: f64 = 1e9;
+/// Reactions in one simulated run.
+pub const SIMULATION_STEPS: u64 = 1_000_000_000;
+/// The largest count: above it, a double no longer holds every whole number.
+pub const COUNT: f64 = 9_007_199_254_740_991.0;
+/// Stack of the threads that walk formulas and XML, sized for [`NESTING`].
+pub const STACK_BYTES: usize = 32 << 20;

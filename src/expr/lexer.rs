@@ -1,0 +1,110 @@
+//! Tokens of typed formulas, with the spellings that come from pasting out of a paper.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::base::problem::{Problem, Source};
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Token {
+    Number(f64),
+    Word(Arc<str>),
+    Quoted(Arc<str>),
+    /// Punctuation, in PRISM's spelling.
+    Sign(&'static str),
+    End,
+}
+
+/// Longer spellings come before their beginnings.
+const SIGNS: &[(&str, &[&str])] = &[
+    ("<=>", &["<=>", "⇔", "↔"]),
+    ("=>", &["=>", "⇒", "→"]),
+    ("<=", &["<=", "≤", "⩽", "≦"]),
+    (">=", &[">=", "≥", "⩾", "≧"]),
+    ("!=", &["!=", "≠"]),
+    ("=", &["==", "="]),
+    ("<", &["<"]),
+    (">", &[">"]),
+    ("&", &["&&", "&", "∧"]),
+    ("|", &["||", "|", "∨"]),
+    ("!", &["!", "¬"]),
+    ("+", &["+"]),
+    ("-", &["-", "−", "–"]),
+    ("^", &["^", "**"]),
+    ("*", &["*", "×", "·", "∗"]),
+    ("/", &["/"]),
+    ("(", &["("]),
+    (")", &[")"]),
+    ("[", &["["]),
+    ("]", &["]"]),
+    ("{", &["{"]),
+    ("}", &["}"]),
+    (",", &[","]),
+    (";", &[";"]),
+    (":", &[":"]),
+    ("?", &["?"]),
+];
+
+const QUOTES: [char; 6] = ['"', '“', '”', '„', '«', '»'];
+
+pub fn tokens(source: &Arc<Source>) -> Result<Vec<(Token, Range<usize>)>, Problem> {
+    let text = &source.text;
+    let mut tokens = Vec::new();
+    let mut at = 0;
+    while let Some(first) = text[at..].chars().next() {
+        let rest = &text[at..];
+        let fail = |cause: String, way_out| Problem::new(cause, way_out).at(&source.at(at));
+        let (token, length) = if first.is_whitespace() || "\u{200b}\u{feff}".contains(first) {
+            (None, first.len_utf8())
+        } else if rest.starts_with("//") {
+            (None, rest.find('\n').unwrap_or(rest.len()))
+        } else if let Some(comment) = rest.strip_prefix("/*") {
+            let end = comment.find("*/");
+            (None, 4 + end.ok_or_else(|| fail("the comment never ends".into(), "add `*/`"))?)
+        } else if first.is_ascii_digit() || first == '.' {
+            let digits = &rest[..number_length(rest)];
+            let value = digits.parse().map_err(|_| {
+                fail(format!("`{digits}` is not a number"), "write it like 12, 0.5 or 1e-3")
+            })?;
+            (Some(Token::Number(value)), digits.len())
+        } else if first.is_alphabetic() || first == '_' {
+            let ends = |c: char| !(c.is_alphanumeric() || c == '_' || c == '.');
+            let length = rest.find(ends).unwrap_or(rest.len());
+            (Some(Token::Word(rest[..length].into())), length)
+        } else if let Some(quoted) = rest.strip_prefix(QUOTES) {
+            let end = quoted.char_indices().find(|&(_, c)| QUOTES.contains(&c) || c == '\n');
+            let Some((end, quote)) = end.filter(|&(_, c)| c != '\n') else {
+                return Err(fail("the quotation never ends".into(), "add the closing `\"`"));
+            };
+            (Some(Token::Quoted(quoted[..end].into())), first.len_utf8() + end + quote.len_utf8())
+        } else {
+            let found = SIGNS.iter().find_map(|(sign, spellings)| {
+                Some((*sign, spellings.iter().find(|s| rest.starts_with(**s))?.len()))
+            });
+            let (sign, length) = found.ok_or_else(|| {
+                fail(
+                    format!("`{first}` has no meaning here"),
+                    "remove it; a comment starts with `//`",
+                )
+            })?;
+            (Some(Token::Sign(sign)), length)
+        };
+        tokens.extend(token.map(|token| (token, at..at + length)));
+        at += length;
+    }
+    tokens.push((Token::End, at..at));
+    Ok(tokens)
+}
+
+fn number_length(text: &str) -> usize {
+    let digits = |text: &str, dot: bool| {
+        text.bytes().take_while(|b| b.is_ascii_digit() || (dot && *b == b'.')).count()
+    };
+    let mantissa = digits(text, true);
+    let Some(exponent) = text[mantissa..].strip_prefix(['e', 'E']) else { return mantissa };
+    let unsigned = exponent.strip_prefix(['+', '-']).unwrap_or(exponent);
+    match digits(unsigned, false) {
+        0 => mantissa,
+        count => text.len() - unsigned.len() + count,
+    }
+}

@@ -1,0 +1,246 @@
+//! One expression tree for laws, rules, events and properties. It knows no XML and no states.
+//!
+//! Truth values are numbers, as in SBML Level 3 Version 2: 0 is false and all else is true.
+
+mod compile;
+mod lexer;
+mod op;
+mod parse;
+mod print;
+mod range;
+
+use std::convert::Infallible;
+use std::sync::Arc;
+
+pub use compile::Compiled;
+pub use lexer::Token;
+pub use op::Op;
+pub use parse::{Dialect, Parser, Precedence};
+pub use range::Range;
+
+use crate::base::limits;
+use crate::base::problem::Problem;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Expr {
+    Number(f64),
+    Bool(bool),
+    Name(Arc<str>),
+    Time,
+    /// A value that is supplied by position when the expression is evaluated.
+    Slot(usize),
+    Apply(Op, Args),
+    /// A function that the expression itself does not define.
+    Call(Arc<str>, Args),
+}
+
+/// Operands. They are shared, so size and depth are recorded to check limits without a walk.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Args {
+    items: Arc<[Expr]>,
+    size: u32,
+    depth: u32,
+}
+
+impl From<Vec<Expr>> for Args {
+    fn from(items: Vec<Expr>) -> Self {
+        let size = items.iter().fold(1u32, |sum, item| sum.saturating_add(item.size() as u32));
+        let depth = 1 + items.iter().map(Expr::depth).max().unwrap_or(0) as u32;
+        Self { items: items.into(), size, depth }
+    }
+}
+
+impl std::ops::Deref for Args {
+    type Target = [Expr];
+    fn deref(&self) -> &[Expr] {
+        &self.items
+    }
+}
+
+impl Expr {
+    pub fn name(name: &str) -> Self {
+        Self::Name(name.into())
+    }
+
+    pub fn apply(op: Op, args: impl Into<Vec<Self>>) -> Self {
+        Self::Apply(op, args.into().into())
+    }
+
+    pub fn call(name: &str, args: impl Into<Vec<Self>>) -> Self {
+        Self::Call(name.into(), args.into().into())
+    }
+
+    pub fn times(self, factor: Self) -> Self {
+        match (&self, &factor) {
+            (_, Self::Number(1.0)) => self,
+            (Self::Number(1.0), _) => factor,
+            _ => Self::apply(Op::Times, [self, factor]),
+        }
+    }
+
+    pub fn over(self, divisor: Self) -> Self {
+        if divisor == Self::Number(1.0) { self } else { Self::apply(Op::Divide, [self, divisor]) }
+    }
+
+    pub fn negation(self) -> Self {
+        match &self {
+            Self::Apply(Op::Not, args) => args[0].clone(),
+            Self::Bool(truth) => Self::Bool(!truth),
+            _ => Self::apply(Op::Not, [self]),
+        }
+    }
+
+    pub fn sum(mut terms: Vec<Self>) -> Self {
+        match terms.len() {
+            0 => Self::Number(0.0),
+            1 => terms.remove(0),
+            _ => Self::apply(Op::Plus, terms),
+        }
+    }
+
+    pub fn args(&self) -> &[Self] {
+        match self {
+            Self::Apply(_, args) | Self::Call(_, args) => args,
+            _ => &[],
+        }
+    }
+
+    pub fn size(&self) -> usize {
+        match self {
+            Self::Apply(_, args) | Self::Call(_, args) => args.size as usize,
+            _ => 1,
+        }
+    }
+
+    fn depth(&self) -> usize {
+        match self {
+            Self::Apply(_, args) | Self::Call(_, args) => args.depth as usize,
+            _ => 1,
+        }
+    }
+
+    pub fn within_limits(self) -> Result<Self, Problem> {
+        let cause = if self.depth() > limits::NESTING {
+            format!("is nested deeper than the limit of {} levels", limits::NESTING)
+        } else if self.size() > limits::FORMULA_SIZE {
+            format!("has more than the limit of {} operations", limits::FORMULA_SIZE)
+        } else {
+            return Ok(self);
+        };
+        Err(Problem::new(format!("written out in full, the formula {cause}"), "simplify it"))
+    }
+
+    pub fn constant(&self) -> Option<f64> {
+        match self {
+            Self::Number(value) => Some(*value),
+            Self::Bool(truth) => Some(f64::from(*truth)),
+            _ => None,
+        }
+    }
+
+    /// Whether this is a truth value by its form.
+    pub fn is_condition(&self) -> bool {
+        match self {
+            Self::Bool(_) => true,
+            Self::Apply(Op::Piecewise, args) => args.first().is_some_and(Self::is_condition),
+            Self::Apply(op, _) => op.is_comparison() || op.is_logic(),
+            _ => false,
+        }
+    }
+
+    pub fn any(&self, test: &impl Fn(&Self) -> bool) -> bool {
+        test(self) || self.args().iter().any(|arg| arg.any(test))
+    }
+
+    pub fn visit<'a>(&'a self, visitor: &mut impl FnMut(&'a Self)) {
+        visitor(self);
+        self.args().iter().for_each(|arg| arg.visit(visitor));
+    }
+
+    pub fn reads_time(&self) -> bool {
+        self.any(&|part| *part == Self::Time)
+    }
+
+    pub fn names(&self) -> Vec<&str> {
+        let mut names = Vec::new();
+        self.visit(&mut |part| {
+            if let Self::Name(name) = part {
+                names.push(&**name);
+            }
+        });
+        names
+    }
+
+    pub fn slots(&self) -> Vec<usize> {
+        let mut slots = Vec::new();
+        self.visit(&mut |part| {
+            if let Self::Slot(slot) = part {
+                slots.push(*slot);
+            }
+        });
+        slots.sort_unstable();
+        slots.dedup();
+        slots
+    }
+
+    pub fn with_args(&self, args: Vec<Self>) -> Self {
+        match self {
+            Self::Apply(op, _) => Self::Apply(*op, args.into()),
+            Self::Call(name, _) => Self::Call(name.clone(), args.into()),
+            leaf => leaf.clone(),
+        }
+    }
+
+    /// Rebuilds the tree from the leaves up, passing each part through `change`.
+    pub fn try_rewrite<E>(
+        &self,
+        change: &mut impl FnMut(Self) -> Result<Self, E>,
+    ) -> Result<Self, E> {
+        let args =
+            self.args().iter().map(|arg| arg.try_rewrite(change)).collect::<Result<_, E>>()?;
+        change(self.with_args(args))
+    }
+
+    pub fn rewrite(&self, change: &mut impl FnMut(Self) -> Self) -> Self {
+        let Ok(changed) = self.try_rewrite::<Infallible>(&mut |part| Ok(change(part)));
+        changed
+    }
+
+    /// Computes this operation if its operands are constants.
+    pub fn fold_top(self) -> Self {
+        let Self::Apply(op, args) = &self else { return self };
+        if let Some(values) = args.iter().map(Self::constant).collect::<Option<Vec<f64>>>() {
+            let value = op.apply(&values);
+            return if self.is_condition() {
+                Self::Bool(value != 0.0)
+            } else {
+                Self::Number(value)
+            };
+        }
+        let has =
+            |truth| args.iter().any(|arg| arg.constant().is_some_and(|v| (v != 0.0) == truth));
+        match (op, &args[..]) {
+            (Op::Piecewise, [only]) => only.clone(),
+            (Op::Piecewise, [value, condition, rest @ ..]) => match condition.constant() {
+                Some(0.0) => Self::apply(Op::Piecewise, rest).fold_top(),
+                Some(_) => value.clone(),
+                None => self,
+            },
+            (Op::And, _) if has(false) => Self::Bool(false),
+            (Op::Or, _) if has(true) => Self::Bool(true),
+            (Op::Times | Op::Divide | Op::Power, [x, Self::Number(1.0)])
+            | (Op::Times, [Self::Number(1.0), x]) => x.clone(),
+            _ => self,
+        }
+    }
+
+    pub fn fold(&self) -> Self {
+        self.rewrite(&mut Self::fold_top)
+    }
+
+    pub fn at_time(&self, time: f64) -> Self {
+        self.rewrite(&mut |part| {
+            if part == Self::Time { Self::Number(time) } else { part.fold_top() }
+        })
+    }
+}

@@ -1,0 +1,6 @@
+//! x
+mod base;
+mod expr;
+mod network;
+mod property;
+mod sbml;
