@@ -1,6 +1,48 @@
-//! x
+//! Proven bounds on the probabilities of a stochastic SBML model, and its Markov chain as files for
+//! PRISM and Storm.
+//!
+//! [Load](Model::load) a model, [parse](Property::parse) a property, and [`analyse`]:
+//!
+//! ```
+//! use sbml2prism::{Model, Options, Property, analyse};
+//!
+//! let model = Model::load("fixtures/toggle.xml")?;
+//! let mut options = Options::default();
+//! options.properties = vec![Property::parse("P=? [ F<=2100 LacI<20 & TetR>40 ]")?];
+//! options.window = Some(1e-6);
+//!
+//! let report = analyse(&model, &options)?;
+//! let result = &report.results[0];
+//! assert!(result.lower <= Some(0.013_098_589_5) && Some(0.013_098_589_6) <= result.upper);
+//! # Ok::<(), sbml2prism::Error>(())
+//! ```
+//!
+//! Set [`Options::out`] to write the files too.
+
+mod analysis;
 mod base;
+mod chain;
+mod explore;
+mod export;
 mod expr;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;
 mod network;
+mod prism;
 mod property;
 mod sbml;
+mod simulate;
+mod solve;
+
+pub use analysis::{
+    ChainSize, CoursePoint, Distribution, DistributionRow, Kind, Model, Moments, Observer, Options,
+    Outcome, Point, PrismBounds, Progress, Report, Verdict, analyse, describe,
+};
+pub use base::budget::Stopped;
+pub use base::problem::{Error, Problem};
+pub use export::Format;
+pub use network::{Description, EventDescription, ReactionDescription, SpeciesDescription};
+pub use property::Property;
+pub use sbml::ReadOptions;
+pub use simulate::Simulation;

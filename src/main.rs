@@ -1,1 +1,9 @@
-fn main() {}
+//! The `sbml2prism` command.
+
+mod cli;
+#[path = "base/show.rs"]
+mod show;
+
+fn main() -> std::process::ExitCode {
+    cli::main()
+}

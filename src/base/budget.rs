@@ -39,8 +39,12 @@ pub struct Budget {
 }
 
 impl Budget {
+    pub fn is_interrupted(&self) -> bool {
+        self.interrupt.load(Ordering::Relaxed)
+    }
+
     pub fn expired(&self) -> Option<Stopped> {
-        let reason = if self.interrupt.load(Ordering::Relaxed) {
+        let reason = if self.is_interrupted() {
             Stopped::Interrupt
         } else if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
             Stopped::Timeout

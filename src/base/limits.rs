@@ -24,8 +24,16 @@ pub const PHASES: usize = 10_000;
 pub const SWEEP_POINTS: usize = 10_000;
 /// Times of a course.
 pub const COURSE_POINTS: usize = 100_000;
+/// Sweeps of the termination indicator, unless states or time are limited.
+pub const INDICATOR_SWEEPS: usize = 50_000;
+/// States that the termination indicator keeps in one phase, likewise.
+pub const INDICATOR_STATES: usize = 5_000_000;
+/// Transitions that its sweeps follow in one phase, likewise.
+pub const INDICATOR_WORK: u64 = 2_000_000_000;
 /// Uniformization steps for one stretch of time.
 pub const SOLVER_STEPS: f64 = 1e9;
+/// Seconds that one stretch is expected to take, unless a timeout says how long it may.
+pub const SOLVER_SECONDS: f64 = 1_200.0;
 /// Reactions in one simulated run.
 pub const SIMULATION_STEPS: u64 = 1_000_000_000;
 /// The largest count: above it, a double no longer holds every whole number.

@@ -3,5 +3,6 @@
 pub mod budget;
 pub mod limits;
 pub mod problem;
+mod show;
 pub mod text;
 pub mod time;

@@ -130,6 +130,12 @@ impl Error {
         if problems.is_empty() { Ok(()) } else { Err(Self { problems }) }
     }
 
+    pub(crate) fn within(self, subject: &str) -> Self {
+        Self {
+            problems: self.problems.into_iter().map(|problem| problem.within(subject)).collect(),
+        }
+    }
+
     /// The problems, at least one.
     pub fn problems(&self) -> &[Problem] {
         &self.problems

@@ -1,4 +1,4 @@
-//! Reading bytes as text, and showing text and numbers safely.
+//! Reading bytes as text.
 
 use std::io::Read;
 use std::path::Path;
@@ -6,6 +6,7 @@ use std::path::Path;
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::problem::Problem;
+pub use super::show::{number, printable};
 
 /// Reads all of `reader`, or refuses it if it has more than `limit` bytes.
 pub fn read_limited(reader: impl Read, name: &str, limit: u64) -> Result<Vec<u8>, Problem> {
@@ -69,27 +70,6 @@ fn unify_line_ends(text: &str) -> String {
     text.trim_end_matches(['\0', '\u{1a}']).replace("\r\n", "\n").replace('\r', "\n")
 }
 
-/// One line with nothing that a terminal or a comment would act on.
-pub fn printable(text: &str) -> String {
-    let acts =
-        |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    let shown = |c: char| match c {
-        '\t' | '\n' | '\r' => ' ',
-        c if acts(c) => char::REPLACEMENT_CHARACTER,
-        c => c,
-    };
-    text.chars().map(shown).collect()
-}
-
-/// The shortest text that reads back as `value`.
-pub fn number(value: f64) -> String {
-    if value == 0.0 || (1e-4..1e15).contains(&value.abs()) || !value.is_finite() {
-        (value + 0.0).to_string()
-    } else {
-        format!("{value:e}")
-    }
-}
-
 /// "`a`, `b` and 3 more"
 pub fn listed<S: AsRef<str>>(names: impl IntoIterator<Item = S>, most: usize) -> String {
     let mut all: Vec<String> = names.into_iter().map(|n| format!("`{}`", n.as_ref())).collect();
@@ -110,10 +90,5 @@ mod tests {
         assert_eq!(decode(b"\xfe\xff\0a", None), "a");
         assert_eq!(decode(b"\xff\xfe\0\0a\0\0\0", None), "a");
         assert_eq!(decode(b"\xe0", Some("windows-1251")), "а");
-    }
-
-    #[test]
-    fn escape_sequences_do_not_reach_a_terminal() {
-        assert_eq!(printable("a\u{1b}[2J\nb"), "a\u{fffd}[2J b");
     }
 }

@@ -163,9 +163,12 @@ impl Phase {
         let mut total = 0.0;
         for law in &self.channels[channel].laws {
             let propensity = law.propensity(state);
-            // The ceiling leaves room for sums of rates.
-            if !(0.0..1e300).contains(&propensity) {
-                return Err(self.bad_propensity(law.reaction, propensity, state));
+            if !is_rate(propensity) {
+                return Err(self.reactions[law.reaction].bad_propensity(
+                    propensity,
+                    &self.variables,
+                    state,
+                ));
             }
             total += propensity;
         }
@@ -217,25 +220,6 @@ impl Phase {
     }
 
     #[cold]
-    fn bad_propensity(&self, reaction: usize, propensity: f64, state: &[f64]) -> Problem {
-        let reaction = &self.reactions[reaction];
-        let (kind, way_out) = match propensity < 0.0 {
-            true => (
-                "negative",
-                "correct the law; if it is forward minus reverse, mark the reaction reversible or pass --split-reversible",
-            ),
-            false => ("not finite", "correct the law so that it is defined in this state"),
-        };
-        let state = describe_state(&self.variables, state);
-        let cause = format!(
-            "the propensity of reaction `{}` is {kind} ({}) in the state {state}",
-            reaction.id,
-            number(propensity)
-        );
-        Problem::new(cause, way_out).at(&reaction.place)
-    }
-
-    #[cold]
     fn bad_count(&self, reaction: usize, slot: usize, amount: f64, state: &[f64]) -> Problem {
         let (reaction, state) = (&self.reactions[reaction], describe_state(&self.variables, state));
         let (id, amount) = (&self.variables[slot].id, number(amount));
@@ -246,11 +230,43 @@ impl Phase {
     }
 }
 
+impl Reaction {
+    #[cold]
+    pub(super) fn bad_propensity(
+        &self,
+        propensity: f64,
+        variables: &[Variable],
+        state: &[f64],
+    ) -> Problem {
+        let (kind, way_out) = match propensity < 0.0 {
+            true => (
+                "negative",
+                "correct the law; if it is forward minus reverse, mark the reaction reversible or pass --split-reversible",
+            ),
+            false => ("not finite", "correct the law so that it is defined in this state"),
+        };
+        let state = describe_state(variables, state);
+        let cause = format!(
+            "the propensity of reaction `{}` is {kind} ({}) in the state {state}",
+            self.id,
+            number(propensity)
+        );
+        Problem::new(cause, way_out).at(&self.place)
+    }
+}
+
+/// The ceiling leaves room for sums of rates.
+#[inline]
+pub fn is_rate(propensity: f64) -> bool {
+    (0.0..1e300).contains(&propensity)
+}
+
 pub fn describe_state(variables: &[Variable], state: &[f64]) -> String {
     let values: Vec<String> = variables
         .iter()
         .zip(state)
+        .take(100)
         .map(|(v, value)| format!("{}={}", v.id, number(*value)))
         .collect();
-    format!("({})", values.join(", "))
+    format!("({}{})", values.join(", "), if variables.len() > 100 { ", …" } else { "" })
 }

@@ -125,6 +125,16 @@ impl Network {
             round: settings.round,
         }
     }
+
+    /// The reactions that have no valid rate in the initial state, even if slicing would drop them.
+    pub fn initial_faults(&self) -> Vec<Problem> {
+        let state: Vec<f64> = self.variables.iter().map(|variable| variable.initial).collect();
+        let rates = self.description.reactions.iter().map(|about| about.initial_propensity);
+        let faulty = self.reactions.iter().zip(rates).filter(|(_, rate)| !dynamics::is_rate(*rate));
+        faulty
+            .map(|(reaction, rate)| reaction.bad_propensity(rate, &self.variables, &state))
+            .collect()
+    }
 }
 
 /// The whole number that `amount` plainly is, or with `round` is closest to.

@@ -93,16 +93,15 @@ impl Names {
         let query = property
             .with_constants(&|name| self.set.get(name).copied())
             .and_then(|expr| substitute(&expr, &mut |name| self.resolve(name)))
-            .and_then(|expr| Query::new(&expr))
-            .and_then(|query| {
-                query
-                    .measure
-                    .exprs()
-                    .into_iter()
-                    .try_for_each(timing::require_stepwise)
-                    .map(|()| query)
-            });
+            .and_then(|expr| self.checked_query(&expr));
         query.map_err(|problem| problem.at(&property.place))
+    }
+
+    /// The query of an expression whose names are resolved.
+    pub fn checked_query(&self, expr: &Expr) -> Result<Query, Problem> {
+        let query = Query::new(expr)?;
+        query.measure.exprs().into_iter().try_for_each(timing::require_stepwise)?;
+        Ok(query)
     }
 }
 

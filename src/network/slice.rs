@@ -19,8 +19,8 @@ pub struct System {
     /// The state at time 0, after the events that fire then.
     pub initial: Vec<f64>,
     pub phases: Vec<Phase>,
-    /// The time after which the model may change in ways that the phases leave out.
-    pub valid_until: f64,
+    /// The time after which the model may change in ways that the phases leave out, if any.
+    pub valid_until: Option<f64>,
     /// By slot of the network: its slot here, or its value if it never changes.
     places: Vec<Expr>,
 }
@@ -127,7 +127,7 @@ impl Network {
         let stated: Vec<f64> = variables.iter().map(|variable| variable.initial).collect();
         Ok(System {
             initial: phases[0].enter(None, &stated)?,
-            valid_until: if is_clocked { needs.horizon } else { f64::INFINITY },
+            valid_until: Some(needs.horizon).filter(|end| is_clocked && end.is_finite()),
             variables,
             phases,
             places,

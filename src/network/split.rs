@@ -200,7 +200,7 @@ impl Splitter<'_, '_> {
 
     fn formula(&self, name: &str) -> Option<Expr> {
         let at = self.symbols.index(name)?;
-        let is_rate = matches!(self.symbols.symbol(at).1.kind, Kind::Parameter | Kind::Reaction(_));
+        let is_rate = matches!(self.symbols.symbol(at).1.kind, Kind::Parameter | Kind::Reaction);
         // A rule that folds to a constant is never walked, however large it is written out.
         let varies =
             self.symbols.meanings[at].as_ref().is_ok_and(|meaning| meaning.constant().is_none());

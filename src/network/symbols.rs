@@ -157,7 +157,7 @@ impl<'d> Symbols<'d> {
     pub fn target(&mut self, assignment: &Assignment, subject: &str) -> Option<usize> {
         let at = self
             .index(&assignment.variable)
-            .filter(|&at| !matches!(self.symbol(at).1.kind, Kind::Reaction(_)));
+            .filter(|&at| !matches!(self.symbol(at).1.kind, Kind::Reaction));
         if at.is_none() {
             let cause = format!("{subject}: the model has no variable `{}`", assignment.variable);
             self.problems.push(

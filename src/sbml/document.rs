@@ -53,7 +53,7 @@ pub enum Kind {
     LocalParameter,
     SpeciesReference,
     /// The index into [`Document::reactions`].
-    Reaction(usize),
+    Reaction,
 }
 
 #[derive(Debug)]

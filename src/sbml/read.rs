@@ -290,7 +290,7 @@ impl<'a> Reader<'a, '_> {
             place: element.place.clone(),
             id: id.clone(),
         };
-        self.declare(id, element, Kind::Reaction(index), None)?;
+        self.declare(id, element, Kind::Reaction, None)?;
         self.document.reactions.push(reaction);
         Ok(())
     }

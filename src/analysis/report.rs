@@ -1,0 +1,222 @@
+//! What an analysis found. Serialized, it is the command's JSON.
+
+use std::path::PathBuf;
+
+use indexmap::IndexMap;
+use serde::{Serialize, Serializer};
+
+use crate::base::budget::Stopped;
+use crate::network::{Description, any_number_list, any_numbers};
+use crate::simulate::Simulation;
+
+/// The values that were set, by name.
+pub type Point = IndexMap<String, f64>;
+
+/// What an analysis found.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Report {
+    pub(super) schema: Schema,
+    /// The model as it was understood; in a sweep, at the first point.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub model: Option<Description>,
+    /// The chain that was built; in a sweep, the largest.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub chain: Option<ChainSize>,
+    /// One for each point and property.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub results: Vec<Outcome>,
+    /// One for each point, time and id.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub moments: Vec<Moments>,
+    /// One for each point, time and list of ids.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub distributions: Vec<Distribution>,
+    /// The files that were written.
+    #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "paths")]
+    pub files: Vec<PathBuf>,
+    /// The ids that are spelt otherwise in those files.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub renamed: IndexMap<String, String>,
+    /// Why the work ended early, if it did.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stopped: Option<Stopped>,
+    /// What the user should know.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
+    /// From [`analyse`](crate::analyse), how PRISM failed or disagreed. From
+    /// [`describe`](crate::describe), why the model cannot be used.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub errors: Vec<String>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(super) struct Schema(u32);
+
+impl Default for Schema {
+    fn default() -> Self {
+        Self(1)
+    }
+}
+
+fn paths<S: Serializer>(paths: &[PathBuf], to: S) -> Result<S::Ok, S::Error> {
+    to.collect_seq(paths.iter().map(|path| path.to_string_lossy()))
+}
+
+impl Report {
+    pub(super) fn warn(&mut self, warning: impl Into<String>) {
+        let warning = crate::base::text::printable(&warning.into());
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
+    }
+}
+
+/// The size of the chain as in its `.tra`, summed over its phases.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct ChainSize {
+    /// With the sink.
+    pub states: usize,
+    /// With those of the sink.
+    pub transitions: usize,
+    /// Whether every state that can be reached was kept.
+    pub complete: bool,
+    /// How many phases there are, if more than one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub phases: Option<usize>,
+}
+
+/// Whether numbers are proven.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Kind {
+    /// The true probability lies between the lower and the upper value.
+    Bounds,
+    /// It probably lies near them.
+    Estimate,
+}
+
+/// The answer to `P>=p`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    /// The comparison is true.
+    True,
+    /// It is false.
+    False,
+    /// The bounds lie on both sides of `p`.
+    Undecided,
+}
+
+impl Serialize for Verdict {
+    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        (*self != Self::Undecided).then_some(*self == Self::True).serialize(to)
+    }
+}
+
+/// What is known about one property at one point.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// Its text.
+    pub property: String,
+    /// Its name, if it has one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
+    /// The values that were set.
+    #[serde(skip_serializing_if = "Point::is_empty", serialize_with = "any_numbers")]
+    pub set: Point,
+    /// `None` if nothing was computed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub kind: Option<Kind>,
+    /// `None` without the built-in solver.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lower: Option<f64>,
+    /// Likewise.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub upper: Option<f64>,
+    /// For a property with a threshold.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub verdict: Option<Verdict>,
+    /// What PRISM computed from the files.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub prism: Option<PrismBounds>,
+    /// What simulation estimates.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub simulation: Option<Simulation>,
+    /// The bounds with the time bound set to each time of the course.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub course: Vec<CoursePoint>,
+}
+
+/// PRISM's results. They carry PRISM's own numerical error.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct PrismBounds {
+    /// PRISM's version.
+    pub version: String,
+    /// With the sink as no.
+    pub lower: f64,
+    /// With the sink as yes.
+    pub upper: f64,
+}
+
+/// Bounds at one time.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct CoursePoint {
+    /// The time bound.
+    pub time: f64,
+    /// The lower bound.
+    pub lower: f64,
+    /// The upper bound.
+    pub upper: f64,
+}
+
+/// Estimates from the mass that stayed in the chain.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Moments {
+    /// The values that were set.
+    #[serde(skip_serializing_if = "Point::is_empty", serialize_with = "any_numbers")]
+    pub set: Point,
+    /// When.
+    pub time: f64,
+    /// The species or rule variable.
+    pub id: String,
+    /// Its mean; NaN if all mass was lost.
+    pub mean: f64,
+    /// Its standard deviation, likewise.
+    pub sd: f64,
+    /// The mass that these leave out.
+    pub lost: f64,
+}
+
+/// The joint distribution of some ids at one time.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Distribution {
+    /// The values that were set.
+    #[serde(skip_serializing_if = "Point::is_empty", serialize_with = "any_numbers")]
+    pub set: Point,
+    /// When.
+    pub time: f64,
+    /// The species or rule variables.
+    pub ids: Vec<String>,
+    /// The mass that is in no row. Each true probability lies from `p` to `p + lost`.
+    pub lost: f64,
+    /// In the order of their counts.
+    pub rows: Vec<DistributionRow>,
+}
+
+/// One combination of values.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct DistributionRow {
+    /// One for each id.
+    #[serde(serialize_with = "any_number_list")]
+    pub counts: Vec<f64>,
+    /// Its probability.
+    pub p: f64,
+}

@@ -1,0 +1,243 @@
+//! An exact part of the true chain, plus one sink.
+//!
+//! A *node* is any state that was seen. A kept node is a *state* of the chain and has its full, true
+//! outflow. The other nodes are the *frontier*, and together they are the sink.
+
+mod expand;
+mod lines;
+mod nodes;
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use rayon::prelude::*;
+
+use crate::base::budget::{Budget, Stopped};
+use crate::base::problem::Problem;
+use crate::expr::{Compiled, Expr};
+use crate::network::{System, Variable};
+use nodes::Nodes;
+
+/// Stands for the sink where a state is expected.
+pub const SINK: u32 = u32::MAX;
+
+/// What the solver needs beside the chain, for each state and each transition.
+const SOLVER_BYTES: (usize, usize) = (130, 12);
+
+#[derive(Clone, Copy)]
+struct Edge {
+    node: u32,
+    /// An index into the rates: most laws read few species, so few rates are distinct.
+    rate: u32,
+}
+
+/// The transitions of a homogeneous chain.
+pub trait Rows: Sync {
+    /// Each target, perhaps [`SINK`] and that several times, with its rate. None is `state` itself.
+    fn row(&self, state: u32) -> impl Iterator<Item = (u32, f64)>;
+}
+
+/// The chain of one phase.
+pub struct Chain {
+    nodes: Nodes,
+    state_of: Vec<u32>,
+    node_of: Vec<u32>,
+    row_starts: Vec<u32>,
+    edges: Vec<Edge>,
+    rates: Vec<f64>,
+    rate_ids: HashMap<u64, u32>,
+    /// For each state, the node of the next phase that it turns into.
+    jumps: Vec<u32>,
+}
+
+impl Rows for Chain {
+    #[inline]
+    fn row(&self, state: u32) -> impl Iterator<Item = (u32, f64)> {
+        self.edges(state).map(|(node, rate)| (self.state_of(node), rate))
+    }
+}
+
+impl Chain {
+    fn new(variables: &[Variable]) -> Self {
+        Self {
+            nodes: Nodes::new(variables),
+            state_of: Vec::new(),
+            node_of: Vec::new(),
+            row_starts: vec![0],
+            edges: Vec::new(),
+            rates: Vec::new(),
+            rate_ids: HashMap::default(),
+            jumps: Vec::new(),
+        }
+    }
+
+    /// The number of states, without the sink.
+    pub fn len(&self) -> usize {
+        self.node_of.len()
+    }
+
+    pub fn nodes(&self) -> usize {
+        self.state_of.len()
+    }
+
+    /// The number of transitions before those to the sink are merged.
+    pub fn edge_count(&self) -> usize {
+        self.edges.len()
+    }
+
+    #[inline]
+    pub fn state_of(&self, node: u32) -> u32 {
+        self.state_of[node as usize]
+    }
+
+    pub fn node_of(&self, state: u32) -> u32 {
+        self.node_of[state as usize]
+    }
+
+    /// The frontier nodes from `first` on.
+    pub fn frontier(&self, first: u32) -> impl Iterator<Item = u32> {
+        (first..self.nodes() as u32).filter(|&node| self.state_of(node) == SINK)
+    }
+
+    /// The nodes that `state` leads to, with their rates.
+    #[inline]
+    pub fn edges(&self, state: u32) -> impl ExactSizeIterator<Item = (u32, f64)> {
+        let [from, to] = [state, state + 1].map(|at| self.row_starts[at as usize] as usize);
+        self.edges[from..to].iter().map(|edge| (edge.node, self.rates[edge.rate as usize]))
+    }
+
+    pub fn exit_rate(&self, state: u32) -> f64 {
+        self.edges(state).map(|(_, rate)| rate).sum()
+    }
+
+    pub fn fastest_transition(&self) -> f64 {
+        self.rates.iter().copied().fold(0.0, f64::max)
+    }
+
+    /// The node of the next phase that `state` turns into, if there is a next phase.
+    pub fn jump(&self, state: u32) -> Option<u32> {
+        self.jumps.get(state as usize).copied()
+    }
+
+    pub fn unpack(&self, state: u32, values: &mut Vec<f64>) {
+        self.nodes.unpack(self.node_of(state), values);
+    }
+
+    /// `of` each state and its values.
+    pub fn map_states<T: Send>(&self, of: impl Fn(usize, &[f64]) -> T + Sync) -> Vec<T> {
+        let each = |values: &mut Vec<f64>, state: usize| {
+            self.unpack(state as u32, values);
+            of(state, values)
+        };
+        (0..self.len()).into_par_iter().with_min_len(4096).map_init(Vec::new, each).collect()
+    }
+
+    /// The value of one variable in each state.
+    pub fn column(&self, slot: usize) -> Vec<f64> {
+        self.node_of
+            .iter()
+            .map(|&node| self.nodes.value(slot, self.nodes.code(node, slot)))
+            .collect()
+    }
+
+    /// The value of `expr` in each state at the time `clock`.
+    pub fn evaluate(&self, expr: &Expr, clock: f64) -> Vec<f64> {
+        let compiled = Compiled::new(&expr.at_time(clock));
+        self.map_states(|_, values| compiled.eval(values) + 0.0)
+    }
+
+    fn node(&mut self, values: &[f64]) -> u32 {
+        let node = self.nodes.find_or_insert(values);
+        self.state_of.resize(self.nodes.len(), SINK);
+        node
+    }
+
+    /// With the solver's share.
+    fn bytes(&self) -> usize {
+        let per_state = (8 + SOLVER_BYTES.0) * self.len() + 12 * self.nodes();
+        let per_edge = (8 + SOLVER_BYTES.1) * self.edges.len() + 24 * self.rates.len();
+        self.nodes.bytes() + per_state + per_edge
+    }
+}
+
+/// One chain for each phase. The initial state is state 0 of the first.
+pub struct Chains {
+    pub system: Arc<System>,
+    pub phases: Vec<Chain>,
+    states: usize,
+    bytes: usize,
+}
+
+impl Chains {
+    pub fn new(system: Arc<System>) -> Result<Self, Problem> {
+        let mut phases: Vec<Chain> =
+            system.phases.iter().map(|_| Chain::new(&system.variables)).collect();
+        let initial = phases[0].node(&system.initial);
+        let mut chains = Self { states: phases.len(), bytes: 0, system, phases };
+        chains.add(0, &[initial])?;
+        Ok(chains)
+    }
+
+    /// The states of all phases, with their sinks.
+    pub fn states(&self) -> usize {
+        self.states
+    }
+
+    pub fn is_complete(&self) -> bool {
+        self.phases.iter().all(|chain| chain.len() == chain.nodes())
+    }
+
+    /// How long `phase` lasts if nothing after `horizon` matters.
+    pub fn duration(&self, phase: usize, horizon: f64) -> f64 {
+        let end = self.system.phases.get(phase + 1).map_or(horizon, |next| next.start.time);
+        (end.min(horizon) - self.system.phases[phase].start.time).max(0.0)
+    }
+
+    /// Keeps these distinct frontier nodes, in order and as far as the budget goes.
+    pub fn keep(
+        &mut self,
+        phase: usize,
+        mut nodes: &[u32],
+        budget: &Budget,
+    ) -> Result<Option<Stopped>, Problem> {
+        // No batch can overshoot the memory by much, however wide a row is.
+        let row_bytes =
+            (self.system.phases[phase].channels() + 1) * (8 * self.system.variables.len() + 16);
+        let batch = ((budget.bytes / 16).min(16 << 20) / row_bytes).max(1);
+        while !nodes.is_empty() {
+            let room = budget.states.map_or(usize::MAX, |most| most.saturating_sub(self.states));
+            let is_indexable = self.phases[phase].edges.len() < u32::MAX as usize / 2;
+            let stopped = (room == 0)
+                .then_some(Stopped::MaxStates)
+                .or((self.bytes >= budget.bytes || !is_indexable).then_some(Stopped::MaxMemory))
+                .or_else(|| budget.expired());
+            if stopped.is_some() {
+                return Ok(stopped);
+            }
+            let (now, later) = nodes.split_at(nodes.len().min(room).min(batch));
+            self.add(phase, now)?;
+            nodes = later;
+        }
+        Ok(None)
+    }
+
+    fn add(&mut self, phase: usize, nodes: &[u32]) -> Result<(), Problem> {
+        let touched = phase..self.phases.len().min(phase + 2);
+        let bytes = |phases: &[Chain]| phases[touched.clone()].iter().map(Chain::bytes).sum();
+        let before: usize = bytes(&self.phases);
+        let dynamics = &self.system.phases[phase];
+        self.phases[phase].expand(dynamics, nodes)?;
+        if let [chain, next] = &mut self.phases[touched.clone()] {
+            let mut values = Vec::new();
+            for &node in nodes {
+                chain.nodes.unpack(node, &mut values);
+                let entered = self.system.phases[phase + 1].enter(Some(dynamics), &values)?;
+                chain.jumps.push(next.node(&entered));
+            }
+        }
+        self.states += nodes.len();
+        let after: usize = bytes(&self.phases);
+        self.bytes = (self.bytes + after).saturating_sub(before);
+        Ok(())
+    }
+}

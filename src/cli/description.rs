@@ -1,0 +1,50 @@
+//! The model as it was understood, for people.
+
+use sbml2prism::Report;
+
+use super::summary::aligned;
+use crate::show::{number, printable};
+
+fn section(title: &str, rows: impl Iterator<Item = Vec<String>>) -> String {
+    let rows: Vec<Vec<String>> = rows.collect();
+    if rows.is_empty() { String::new() } else { format!("\n{title}\n{}", aligned(&rows)) }
+}
+
+pub fn text(report: &Report) -> String {
+    let Some(model) = &report.model else { return String::new() };
+    let species = model.species.iter().map(|species| {
+        let role = match species.tracked {
+            true => "tracked",
+            false if model.sliced_away.contains(&species.id) => "sliced away",
+            false if report.errors.is_empty() => "not part of the state",
+            false => "",
+        };
+        vec![species.id.clone(), species.initial.map_or("?".into(), number), role.into()]
+    });
+    let is_reaction: std::collections::HashSet<_> = model.reactions.iter().map(|r| &r.id).collect();
+    let values = model.values.iter().filter(|(id, _)| !is_reaction.contains(id));
+    let reactions = model.reactions.iter().flat_map(|reaction| {
+        let rate =
+            format!("rate {}, at first {}", reaction.law, number(reaction.initial_propensity));
+        [vec![reaction.id.clone(), reaction.equation.clone()], vec![String::new(), rate]]
+    });
+    let events = model.events.iter().map(|event| {
+        let delay = event.delay.as_ref().map_or(String::new(), |delay| format!(", after {delay}"));
+        vec![
+            event.id.clone(),
+            format!("when {}{delay}: {}", event.trigger, event.assignments.join(", ")),
+        ]
+    });
+    let lines = |title, all: &[String]| section(title, all.iter().map(|line| vec![line.clone()]));
+    [
+        format!("Model {}\n", printable(model.id.as_deref().unwrap_or("(no id)"))),
+        section("Species and initial amounts", species),
+        section("Values at time 0", values.map(|(id, value)| vec![id.clone(), number(*value)])),
+        section("Reactions", reactions),
+        section("Events", events),
+        lines("Properties", &model.properties),
+        lines("Sliced away, as no question depends on them", &model.sliced_away),
+        lines("Notes", &report.warnings),
+    ]
+    .concat()
+}

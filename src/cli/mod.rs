@@ -1,0 +1,169 @@
+//! Flags, text, JSON, tables, plots, progress and exit codes. This is the only part that prints.
+
+mod args;
+mod csv;
+mod description;
+mod output_file;
+mod plot;
+mod progress;
+mod summary;
+mod values;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+use std::sync::atomic::Ordering;
+
+use clap::{CommandFactory, Parser};
+use sbml2prism::{Error, Model, Options, Property, Report};
+
+use args::Args;
+use output_file::OutputFile;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Exit {
+    Done = 0,
+    Unusable = 1,
+    Usage = 2,
+    Prism = 3,
+    Stopped = 4,
+}
+
+/// Messages that are ready to print.
+struct Failure(Vec<String>);
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self(error.problems().iter().map(ToString::to_string).collect())
+    }
+}
+
+impl From<String> for Failure {
+    fn from(message: String) -> Self {
+        Self(vec![message])
+    }
+}
+
+pub fn main() -> ExitCode {
+    let args = Args::parse();
+    let mut text = Vec::new();
+    let exit = match (args.completions, args.man) {
+        (Some(shell), _) => {
+            clap_complete::generate(shell, &mut Args::command(), "sbml2prism", &mut text);
+            Exit::Done
+        }
+        (_, true) => clap_mangen::Man::new(Args::command())
+            .render(&mut text)
+            .map_or(Exit::Unusable, |()| Exit::Done),
+        _ => run(&args, &mut text),
+    };
+    let mut stdout = io::stdout().lock();
+    match stdout.write_all(&text).and_then(|()| stdout.flush()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            tell(&format!(
+                "error: cannot write the results: {error}\n  help: send them somewhere else"
+            ));
+            ExitCode::from(Exit::Unusable as u8)
+        }
+        _ => ExitCode::from(exit as u8),
+    }
+}
+
+/// With standard error closed there is nobody left to tell.
+fn tell(line: &str) {
+    _ = writeln!(io::stderr(), "{line}");
+}
+
+fn run(args: &Args, text: &mut Vec<u8>) -> Exit {
+    let options = args.options();
+    let mut report = Report::default();
+    let outcome = match options.check() {
+        Err(error) => Err((error.into(), Exit::Usage)),
+        Ok(()) => work(args, options, &mut report).map_err(|failure| (failure, Exit::Unusable)),
+    };
+    let exit = outcome.unwrap_or_else(|(Failure(messages), exit)| {
+        report.errors.extend(messages);
+        exit
+    });
+    match (args.json, args.describe) {
+        (true, _) => *text = serde_json::to_vec_pretty(&report).unwrap_or_default(),
+        (_, true) => *text = description::text(&report).into_bytes(),
+        _ => *text = summary::text(&report).into_bytes(),
+    }
+    text.extend(args.json.then_some(b'\n'));
+    // A description has the notes in it.
+    if !args.quiet && (args.json || !args.describe) {
+        report.warnings.iter().for_each(|warning| tell(&format!("note: {warning}")));
+    }
+    report.errors.iter().for_each(|error| tell(&format!("error: {error}")));
+    exit
+}
+
+fn inputs(args: &Args) -> Result<(Model, Vec<Property>), Failure> {
+    let path = args.model.clone().unwrap_or_default();
+    let model = match path.to_str() {
+        Some("-") => Model::read("stdin", io::stdin().lock(), &args.read_options()),
+        _ => Model::load_with(path, &args.read_options()),
+    };
+    let typed = args.property.iter().map(|text| Property::parse(text).map(|one| vec![one]));
+    let (mut properties, mut messages) = (Vec::new(), Vec::new());
+    for parsed in typed.chain(args.props.iter().map(Property::read_file)) {
+        match parsed {
+            Ok(parsed) => properties.extend(parsed),
+            Err(error) => messages.extend(Failure::from(error).0),
+        }
+    }
+    match model {
+        Ok(model) if messages.is_empty() => Ok((model, properties)),
+        Ok(_) => Err(Failure(messages)),
+        Err(error) => Err(Failure([Failure::from(error).0, messages].concat())),
+    }
+}
+
+fn work(args: &Args, mut options: Options, report: &mut Report) -> Result<Exit, Failure> {
+    let model;
+    (model, options.properties) = inputs(args)?;
+    if args.describe {
+        *report = sbml2prism::describe(&model, &options);
+        return Ok(if report.errors.is_empty() { Exit::Done } else { Exit::Unusable });
+    }
+    let table = args.csv.as_deref().map(|path| OutputFile::new(path, csv::is_ours)).transpose()?;
+    let picture =
+        args.plot.as_deref().map(|path| OutputFile::new(path, plot::is_ours)).transpose()?;
+    let default_folder = || format!("{}-prism", model.stem()).into();
+    options.out = (!args.no_export).then(|| args.out.clone().unwrap_or_else(default_folder));
+    let interrupt = options.interrupt.clone();
+    // Without a handler, a signal still ends the run, and the earlier files survive that.
+    _ = ctrlc::set_handler(move || {
+        if interrupt.swap(true, Ordering::Relaxed) {
+            std::process::exit(130);
+        }
+    });
+    let display = progress::Display::new(args.quiet, args.verbose > 0);
+    options.progress = display.observer();
+    *report = sbml2prism::analyse(&model, &options)?;
+    drop(display);
+    if let Some(table) = table {
+        report.files.push(table.write(csv::render(report))?);
+    }
+    if let Some(picture) = picture {
+        let is_png =
+            picture.path().extension().is_some_and(|kind| kind.eq_ignore_ascii_case("png"));
+        report.files.push(picture.write(plot::render(report, is_png))?);
+    }
+    Ok(match (report.errors.is_empty(), report.stopped) {
+        (false, _) => Exit::Prism,
+        (_, Some(_)) => Exit::Stopped,
+        _ => Exit::Done,
+    })
+}
+
+/// The names that have more than one value in the report.
+fn swept(report: &Report) -> Vec<&str> {
+    let moments = report.moments.iter().map(|moments| &moments.set);
+    let distributions = report.distributions.iter().map(|distribution| &distribution.set);
+    let sets = report.results.iter().map(|result| &result.set).chain(moments).chain(distributions);
+    let Some(first) = sets.clone().next() else { return Vec::new() };
+    let varies =
+        |(name, value): &(&String, &f64)| sets.clone().any(|set| set.get(*name) != Some(value));
+    first.iter().filter(varies).map(|(name, _)| &**name).collect()
+}

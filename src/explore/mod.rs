@@ -1,0 +1,32 @@
+//! Deciding which states to keep. That sets how narrow the bounds are, never whether they hold.
+
+mod indicator;
+mod refine;
+
+pub use indicator::by_indicator;
+pub use refine::{Demand, Growth, refine};
+
+use crate::base::budget::{Budget, Stopped};
+use crate::base::problem::Problem;
+use crate::chain::Chains;
+
+/// Keeps states breadth first until the chains are complete or have `most` states.
+pub fn exhaust(
+    chains: &mut Chains,
+    most: usize,
+    budget: &Budget,
+) -> Result<Option<Stopped>, Problem> {
+    let mut seen = vec![0; chains.phases.len()];
+    while !chains.is_complete() && chains.states() < most {
+        for (phase, seen) in seen.iter_mut().enumerate() {
+            let chain = &chains.phases[phase];
+            let room = most.saturating_sub(chains.states());
+            let layer: Vec<u32> = chain.frontier(*seen).take(room).collect();
+            *seen = chain.nodes() as u32;
+            if let Some(stopped) = chains.keep(phase, &layer, budget)? {
+                return Ok(Some(stopped));
+            }
+        }
+    }
+    Ok(None)
+}

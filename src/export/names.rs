@@ -1,0 +1,65 @@
+//! Names that PRISM, a file system and a shell take as plain text.
+
+use std::collections::HashSet;
+
+/// PRISM's keywords, and the names that our own files use.
+const TAKEN: &str = "A C E F G I P R S U W X Pmax Pmin Pmaxmax Pmaxmin Pminmax Pminmin Rmax Rmin \
+    Rmaxmax Rmaxmin Rminmax Rminmin bool clock const ctmc double dtmc endinit endinvariant \
+    endmodule endobservables endrewards endsystem false filter formula func global init int \
+    invariant label max maxmax maxmin mdp min minmax minmin module nondeterministic observable \
+    observables pomdp popta prob probabilistic pta rate rewards stochastic system true deadlock sink";
+
+/// Hands out distinct identifiers.
+#[derive(Clone)]
+pub struct Namer {
+    taken: HashSet<String>,
+}
+
+impl Namer {
+    /// Also returns a name for each of `ids`. One that is legal keeps its own.
+    pub fn new(ids: &[&str]) -> (Self, Vec<String>) {
+        let mut namer = Self { taken: TAKEN.split_whitespace().map(String::from).collect() };
+        let is_kept = |id: &&str| identifier(id) == *id && namer.taken.insert((*id).into());
+        let kept: Vec<bool> = ids.iter().map(is_kept).collect();
+        let name = |(id, kept): (&&str, bool)| if kept { (*id).into() } else { namer.fresh(id) };
+        let names = ids.iter().zip(kept).map(name).collect();
+        (namer, names)
+    }
+
+    pub fn fresh(&mut self, wanted: &str) -> String {
+        let plain = identifier(wanted);
+        let numbered = (2..).map(|number| format!("{plain}_{number}"));
+        let mut candidates = [plain.clone(), format!("_{plain}")].into_iter().chain(numbered);
+        candidates.find(|name| self.taken.insert(name.clone())).unwrap_or_default()
+    }
+}
+
+fn identifier(text: &str) -> String {
+    let legal = text.chars().take(120).map(|c| if c.is_ascii_alphanumeric() { c } else { '_' });
+    let needs_lead = text.chars().next().is_none_or(|first| first.is_ascii_digit());
+    needs_lead.then_some('_').into_iter().chain(legal).collect()
+}
+
+/// `text` as one part of a path, short enough to take a suffix.
+pub fn file_name(text: &str) -> String {
+    let shown = crate::base::text::printable(text).replace(['/', '\\', '\u{fffd}'], "_");
+    let fits = shown.char_indices().take_while(|(at, _)| *at < 180);
+    let name: String = fits.map(|(_, c)| c).collect();
+    if name.trim_matches(['.', ' ']).is_empty() { "model".into() } else { name }
+}
+
+pub fn shell_word(word: &str) -> String {
+    let is_plain = word.chars().all(|c| c.is_ascii_alphanumeric() || "-_./,+".contains(c));
+    if is_plain { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn legal_ids_keep_their_names_and_the_rest_get_distinct_ones() {
+        let (_, names) = Namer::new(&["X", "_X", "S+E", "S_E", "2a", "sink", "LacI"]);
+        assert_eq!(names, ["X_2", "_X", "_S_E", "S_E", "_2a", "_sink", "LacI"]);
+    }
+}

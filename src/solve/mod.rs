@@ -1,0 +1,181 @@
+//! Probabilities on a chain. Nothing here does I/O, and no result comes without its error.
+
+mod backward;
+mod flow;
+mod graph;
+mod kernel;
+mod linear;
+mod poisson;
+mod slack;
+mod squaring;
+mod steady;
+mod until;
+mod walk;
+
+pub use until::{entries, is_decided};
+pub use walk::{Entry, Traffic, distributions, evolve};
+
+use crate::base::budget::{Budget, Stopped};
+use crate::base::limits;
+use crate::chain::Chains;
+use crate::property::Measure;
+
+/// The share of an answer that a Poisson tail may take.
+const TAIL: f64 = 1e-12;
+const SMALLEST_TAIL: f64 = 1e-230;
+
+/// What becomes of mass that enters a state.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Yes,
+    No,
+    /// It is in the sink, so its fate is unknown.
+    Lost,
+    Live,
+}
+
+/// An interval that contains a probability.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Bounds {
+    pub lower: f64,
+    pub upper: f64,
+    /// How much of the window is the solver's doing, which more states cannot cure.
+    pub error: f64,
+}
+
+impl Bounds {
+    pub const UNKNOWN: Self = Self { lower: 0.0, upper: 1.0, error: 1.0 };
+
+    pub fn window(self) -> f64 {
+        self.upper - self.lower
+    }
+}
+
+/// The mass that has left the live states. Each part is a sum of terms that are not negative, so a
+/// tiny probability keeps its digits.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tally {
+    yes: f64,
+    no: f64,
+    lost: f64,
+    /// Mass that the solver lost track of.
+    error: f64,
+    /// Relative.
+    rounding: f64,
+}
+
+impl Tally {
+    fn add(&mut self, role: Role, mass: f64) {
+        match role {
+            Role::Yes => self.yes += mass,
+            Role::No => self.no += mass,
+            Role::Lost => self.lost += mass,
+            Role::Live => {}
+        }
+    }
+
+    fn bounds(&self, complement: bool) -> Bounds {
+        let (yes, no) = if complement { (self.no, self.yes) } else { (self.yes, self.no) };
+        let (less, more) = (1.0 - self.rounding, 1.0 + self.rounding);
+        let not_no = 1.0 - no * less + self.rounding.min(f64::EPSILON);
+        let upper = ((yes + self.lost + self.error) * more).min(not_no).clamp(0.0, 1.0);
+        let error = self.error + 2.0 * self.rounding * upper;
+        Bounds { lower: (yes * less).min(upper), upper, error }
+    }
+}
+
+/// How hard to work.
+#[derive(Clone, Copy)]
+pub struct Effort<'a> {
+    budget: &'a Budget,
+    /// The absolute error that one stretch may add.
+    tail: f64,
+    /// The fastest rate to follow exactly where that is too costly; see [`slack`].
+    ceiling: f64,
+}
+
+impl<'a> Effort<'a> {
+    pub fn new(budget: &'a Budget) -> Self {
+        Self { budget, tail: TAIL, ceiling: 0.0 }
+    }
+
+    /// Keeps the solver's error well inside `window`.
+    pub fn within(self, window: f64) -> Self {
+        Self { tail: self.tail.min(window * 1e-3).max(SMALLEST_TAIL), ..self }
+    }
+
+    /// The effort that suits a next answer, on a larger chain, after this one.
+    pub fn after(self, answer: &Answer) -> Self {
+        Self { tail: answer.next.0, ceiling: answer.next.1, ..self }
+    }
+
+    fn check(&self) -> Result<(), Stopped> {
+        self.budget.expired().map_or(Ok(()), Err)
+    }
+
+    /// Refuses work past the limits. With a deadline, the user has said how long they will wait.
+    fn afford(&self, steps: f64, nanoseconds: f64) -> Result<(), Stopped> {
+        let is_long = nanoseconds > limits::SOLVER_SECONDS * 1e9 && self.budget.deadline.is_none();
+        if steps > limits::SOLVER_STEPS || is_long {
+            Err(Stopped::SolverSteps)
+        } else {
+            self.check()
+        }
+    }
+}
+
+/// What is known about one measure.
+pub struct Answer {
+    pub bounds: Bounds,
+    /// Whether it rests on a steady state of a truncated chain, and so is not proven.
+    pub is_estimate: bool,
+    /// For an estimate, how much the cut transitions weigh.
+    pub doubt: f64,
+    /// At each of the times that were asked for.
+    pub course: Vec<Bounds>,
+    /// By phase, the mass whose loss to the sink widens the bounds.
+    pub traffic: Vec<Traffic>,
+    pub stopped: Option<Stopped>,
+    /// Whether another answer on the same chain, with the effort after this, would be narrower.
+    pub can_improve: bool,
+    next: (f64, f64),
+}
+
+impl Answer {
+    fn new(bounds: Bounds, effort: &Effort) -> Self {
+        Self {
+            bounds,
+            is_estimate: false,
+            doubt: 0.0,
+            course: Vec::new(),
+            traffic: Vec::new(),
+            stopped: None,
+            can_improve: false,
+            next: (effort.tail, effort.ceiling),
+        }
+    }
+}
+
+/// Bounds on `measure` from the initial state, and with its time bound set to each of `times`.
+pub fn solve(chains: &Chains, measure: &Measure, times: &[f64], mut effort: Effort) -> Answer {
+    loop {
+        let solved = match measure {
+            Measure::Until(until) => until::solve(chains, until, times, &effort),
+            Measure::Steady(formula) => steady::solve(chains, formula, &effort),
+        };
+        let mut answer = solved.unwrap_or_else(|stopped| Answer {
+            course: vec![Bounds::UNKNOWN; times.len()],
+            stopped: Some(stopped),
+            ..Answer::new(Bounds::UNKNOWN, &effort)
+        });
+        // A rare answer needs a shorter tail, which only a first answer can tell.
+        let Bounds { lower, upper, error } = answer.bounds;
+        let size = (upper - error).max(lower).max(upper * 1e-12);
+        answer.next.0 = (TAIL * size.min(1.0)).max(SMALLEST_TAIL).min(effort.tail);
+        let is_coarse = upper > 0.0 && error > 1e-9 * size && effort.tail > 1e3 * answer.next.0;
+        if !is_coarse || answer.stopped.is_some() || answer.next.1 > 0.0 {
+            return answer;
+        }
+        effort.tail = answer.next.0;
+    }
+}
