@@ -4,5 +4,6 @@ pub mod budget;
 pub mod limits;
 pub mod problem;
 mod show;
+pub mod team;
 pub mod text;
 pub mod time;

@@ -7,9 +7,10 @@ mod expand;
 mod lines;
 mod nodes;
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::quality::FixedState;
 use rayon::prelude::*;
 
 use crate::base::budget::{Budget, Stopped};
@@ -45,7 +46,7 @@ pub struct Chain {
     row_starts: Vec<u32>,
     edges: Vec<Edge>,
     rates: Vec<f64>,
-    rate_ids: HashMap<u64, u32>,
+    rate_ids: HashMap<u64, u32, FixedState>,
     /// For each state, the node of the next phase that it turns into.
     jumps: Vec<u32>,
 }

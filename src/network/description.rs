@@ -37,6 +37,8 @@ pub struct Description {
 pub struct SpeciesDescription {
     /// Its id; `submodel__id` inside a submodel.
     pub id: String,
+    /// The id of its compartment.
+    pub compartment: String,
     /// Its amount at time 0, scaled but not yet rounded, if it has one.
     #[serde(skip_serializing_if = "Option::is_none", serialize_with = "any_known_number")]
     pub initial: Option<f64>,
@@ -80,11 +82,12 @@ impl Description {
         let mut description = Self { id: symbols.document.id.clone(), ..Self::default() };
         for (at, (id, symbol)) in symbols.document.symbols.iter().enumerate() {
             match (&symbol.kind, &symbols.amounts[at]) {
-                (_, Some(amount)) => {
+                (Kind::Species(species), Some(amount)) => {
                     let initial =
                         value(amount).map(|amount| amount * symbols.settings.scale.unwrap_or(1.0));
                     description.species.push(SpeciesDescription {
                         id: id.clone(),
+                        compartment: species.compartment.clone(),
                         initial,
                         tracked: false,
                     });

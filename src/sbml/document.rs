@@ -52,7 +52,6 @@ pub enum Kind {
     /// Its id is `reaction.name`.
     LocalParameter,
     SpeciesReference,
-    /// The index into [`Document::reactions`].
     Reaction,
 }
 

@@ -203,7 +203,9 @@ impl<'a> Reader<'a, '_> {
 
     fn compartment(&mut self, element: &'a Rc<Element>) -> Read {
         let size = number(element, "size")?.or(number(element, "volume")?);
-        let has_dimensions = number(element, "spatialDimensions")? != Some(0.0);
+        // In Level 3, even a point may have a size.
+        let has_dimensions = number(element, "spatialDimensions")? != Some(0.0)
+            || size.is_some() && self.scope.level() == 3;
         let size = size.or((self.scope.level() == 1).then_some(1.0));
         self.declare(self.id(element)?, element, Kind::Compartment { has_dimensions }, size)
     }

@@ -189,6 +189,7 @@ impl Flow {
         too_fast().for_each(|at| current[at] = 0.0);
         let mut next = vec![0.0; current.len()];
         let between_checks = (2e6 / self.matrix.cost()) as usize + 1;
+        let team = self.matrix.team();
         for count in 1..=poisson.last() {
             if count % between_checks == 0 {
                 effort.check()?;
@@ -197,7 +198,7 @@ impl Flow {
             let end = if exactly > 0.0 { &mut end[..] } else { &mut [] };
             let sums = [(&mut integral[..], more / rate), (end, exactly)];
             let exit_rates = &self.exit_rates;
-            self.matrix.step(Step { from: &current, to: &mut next, exit_rates, rate, sums });
+            self.matrix.step(Step { from: &current, to: &mut next, exit_rates, rate, sums }, &team);
             std::mem::swap(&mut current, &mut next);
         }
         let mut dropped = 0.0;

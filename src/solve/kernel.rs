@@ -9,11 +9,13 @@ use std::ops::Range;
 use indexmap::IndexSet;
 use rayon::prelude::*;
 
+use crate::base::team::Team;
+
 pub const LANES: usize = 4;
 /// Positions in one piece of parallel work.
 const CHUNK: usize = 1024;
-/// Below this many tiles, a second thread costs more than it saves.
-const PARALLEL_TILES: usize = 20_000;
+/// With fewer tiles, a further thread costs more than it saves.
+const TILES_PER_THREAD: usize = 8_000;
 /// Smaller values are dropped, as subnormal numbers are slow.
 pub const TINY: f64 = 1e-270;
 
@@ -38,7 +40,7 @@ pub struct Tiler {
     open: Vec<([u32; 2], Lanes)>,
     /// Where in `open` a tile may be, by a hash of its place. A miss only leaves a tile emptier.
     recent: [u32; 512],
-    rates: IndexSet<[u64; LANES], foldhash::fast::FixedState>,
+    rates: IndexSet<[u64; LANES], foldhash::quality::FixedState>,
     /// Block, first position and rates.
     done: Vec<Vec<[u32; 3]>>,
 }
@@ -135,33 +137,25 @@ impl Matrix {
         0.5 * (self.tiles.len() + self.size + 100) as f64
     }
 
-    pub fn step(&self, step: Step) {
+    pub fn team(&self) -> Team {
+        Team::new(self.tiles.len() / TILES_PER_THREAD)
+    }
+
+    pub fn step(&self, step: Step, team: &Team) {
         assert!(step.from.len() == self.size && step.to.len() == self.size);
-        let threads =
-            if self.tiles.len() < PARALLEL_TILES { 1 } else { rayon::current_num_threads() };
-        self.split(0, step, if threads == 1 { 1 } else { 4 * threads });
-    }
-
-    /// Does the positions from `start` that `step.to` covers, in about `pieces` jobs.
-    fn split(&self, start: usize, step: Step, pieces: usize) {
-        let middle = step.to.len().div_ceil(CHUNK) / 2 * CHUNK;
-        if pieces <= 1 || middle == 0 {
-            return self.dispatch(start, step);
-        }
         let Step { from, to, exit_rates, rate, sums } = step;
-        let (to, to_rest) = to.split_at_mut(middle);
-        let [(a, a_rest), (b, b_rest)] = sums.map(|(sum, weight)| {
-            let (sum, rest) = sum.split_at_mut(middle.min(sum.len()));
-            ((sum, weight), (rest, weight))
+        let pieces = if team.size() == 1 { 1 } else { 16 * team.size() };
+        let length = self.size.div_ceil(pieces).next_multiple_of(CHUNK);
+        let mut sums = sums.map(|(sum, weight)| (sum.chunks_mut(length), weight));
+        let pieces = to.chunks_mut(length).enumerate().map(|(index, to)| {
+            let sums =
+                sums.each_mut().map(|(sum, weight)| (sum.next().unwrap_or_default(), *weight));
+            (index * length, Step { from, to, exit_rates, rate, sums })
         });
-        let half = |to, sums| Step { from, to, exit_rates, rate, sums };
-        let (first, second) = (half(to, [a, b]), half(to_rest, [a_rest, b_rest]));
-        rayon::join(
-            || self.split(start, first, pieces / 2),
-            || self.split(start + middle, second, pieces / 2),
-        );
+        team.for_each(pieces, |(start, step)| self.dispatch(start, step));
     }
 
+    /// Does the positions from `start` that `step.to` covers.
     #[allow(unsafe_code)]
     fn dispatch(&self, start: usize, step: Step) {
         #[cfg(target_arch = "x86_64")]

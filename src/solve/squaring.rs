@@ -8,6 +8,7 @@ use super::flow::{Direction, Flow, Passage};
 use super::kernel::Step;
 use super::poisson::Poisson;
 use crate::base::budget::Stopped;
+use crate::base::team::Team;
 
 const MOST_POSITIONS: usize = 2500;
 /// Entries below this are dropped, so that their products are not subnormal.
@@ -39,12 +40,12 @@ fn series(flow: &Flow, mut start: Vec<f64>, rate: f64, poisson: &Poisson) -> [Ve
     let (exactly, more) = poisson.at(0);
     let [mut end, mut integral] =
         [exactly, more / rate].map(|by| start.iter().map(|x| x * by).collect::<Vec<f64>>());
-    let mut next = start.clone();
+    let (mut next, alone) = (start.clone(), Team::new(1));
     for count in 1..=poisson.last() {
         let (exactly, more) = poisson.at(count);
         let sums = [(&mut end[..], exactly), (&mut integral[..], more / rate)];
         let exit_rates = &flow.exit_rates;
-        flow.matrix.step(Step { from: &start, to: &mut next, exit_rates, rate, sums });
+        flow.matrix.step(Step { from: &start, to: &mut next, exit_rates, rate, sums }, &alone);
         std::mem::swap(&mut start, &mut next);
     }
     [end, integral]

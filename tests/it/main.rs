@@ -1,0 +1,4 @@
+//! The command and the library, from the outside.
+
+mod public_data;
+mod support;
