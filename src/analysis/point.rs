@@ -109,6 +109,12 @@ fn deliver(
     let content = Content {
         formats: &formats(options),
         questions: questions.collect(),
+        window: rounds
+            .findings
+            .iter()
+            .flatten()
+            .map(|found| found.answer.bounds.window())
+            .fold(1e-3, f64::min),
         observed: &plan.rewards,
         time: plan.times.last().copied().or(options.time),
     };

@@ -123,6 +123,17 @@ impl<'a> Rounds<'a> {
                 let earlier = self.findings[index].take();
                 let effort =
                     earlier.as_ref().map_or(effort, |finding| effort.after(&finding.answer));
+                let size = earlier.as_ref().map_or(1.0, |found| {
+                    found.answer.bounds.lower.max(1e-4 * found.answer.bounds.upper)
+                });
+                let window = earlier.as_ref().map_or(1.0, |found| found.answer.bounds.window());
+                // A verdict or a fixed chain can need any accuracy, so what is known sets the scale.
+                let aim = match (self.options.tol, question.query.threshold) {
+                    (Some(tol), _) if self.accuracy.is_default() => tol,
+                    (_, Some(_)) => self.accuracy.target(size).min(1e-3 * window),
+                    _ => self.accuracy.target(size),
+                };
+                let effort = effort.aiming_at(aim);
                 let answer =
                     solve::solve(&self.chains, &question.query.measure, &question.times, effort);
                 stopped = stopped.or(answer.stopped);
@@ -131,7 +142,12 @@ impl<'a> Rounds<'a> {
         }
         let is_wanted = all || !matches!(self.observation_need(), Need::Nothing);
         if !self.plan.times.is_empty() && self.observed_states != states && is_wanted {
-            let seen = observe(&self.chains, self.plan, set, effort);
+            let seen = observe(
+                &self.chains,
+                self.plan,
+                set,
+                effort.aiming_at(self.accuracy.lost().min(self.options.tol.unwrap_or(1.0))),
+            );
             stopped = stopped.or(seen.stopped);
             if seen.stopped.is_none() || self.observation.is_none() {
                 self.observation = Some(seen);
@@ -214,15 +230,12 @@ impl<'a> Rounds<'a> {
             if shortfall == 0.0 {
                 return Ok(Some(Stopped::NoProgress));
             }
-            let optimism = (shortfall / promised).clamp(1.0, 10.0);
+            let optimism = (shortfall / promised).clamp(1.0, 100.0).sqrt();
             growth.share = AIM / shortfall / optimism;
             let states = self.chains.states() as f64;
             // A round that nearly suffices may as well finish the job.
-            let mut factor = if shortfall < 1e3 && shortfall > 0.0 && self.widest() < Some(0.3) {
-                2.0 * GROWTH
-            } else {
-                GROWTH
-            };
+            let mut factor =
+                if shortfall < 1e3 && self.widest() < Some(0.3) { 2.0 * GROWTH } else { GROWTH };
             if let Some(deadline) = budget.deadline {
                 let left = deadline.saturating_duration_since(Instant::now()).as_secs_f64();
                 let affordable =
@@ -248,7 +261,11 @@ impl<'a> Rounds<'a> {
 
     /// Where to grow for all that need states, and the sum of their shortfalls.
     fn demand(&mut self, needs: &[Need]) -> (Demand, Growth, f64) {
-        let (mut demand, mut total) = (Demand::new(&self.chains), 0.0);
+        let weight = |need: &Need| {
+            if let Need::States(shortfall) = need { shortfall.min(1e200) } else { 0.0 }
+        };
+        let total = needs.iter().map(weight).sum();
+        let mut demand = Demand::new(&self.chains, total);
         let (mut horizon, mut decided, mut least) = (0.0f64, Vec::new(), 0);
         for (index, need) in needs.iter().enumerate() {
             let traffic: Vec<Traffic> = match (self.findings.get_mut(index), &mut self.observation)
@@ -257,7 +274,7 @@ impl<'a> Rounds<'a> {
                 (None, Some(seen)) => std::mem::take(&mut seen.traffic),
                 _ => Vec::new(),
             };
-            let Need::States(shortfall) = *need else { continue };
+            let Need::States(_) = need else { continue };
             let measure = self.plan.questions.get(index).map(|question| &question.query.measure);
             horizon = horizon.max(
                 measure.map_or_else(|| self.plan.times[self.plan.times.len() - 1], |m| m.horizon()),
@@ -269,8 +286,7 @@ impl<'a> Rounds<'a> {
             {
                 least = self.chains.states() * 3 / 2;
             }
-            demand.add(&self.chains, &traffic, shortfall.min(1e200));
-            total += shortfall.min(1e200);
+            demand.add(&self.chains, &traffic, weight(need));
         }
         let decided = Expr::apply(Op::And, decided).fold_top();
         (demand, Growth { share: 0.0, states: 0, least, horizon, decided }, total)

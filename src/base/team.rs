@@ -46,10 +46,21 @@ impl Team {
         self.size
     }
 
+    /// [`for_each`](Self::for_each), with the results in order.
+    pub fn map<T: Send, R: Send>(
+        &self,
+        items: impl ExactSizeIterator<Item = T>,
+        work: impl Fn(T) -> R + Sync,
+    ) -> Vec<R> {
+        let mut results: Vec<Option<R>> = (0..items.len()).map(|_| None).collect();
+        self.for_each(items.zip(&mut results), |(item, result)| *result = Some(work(item)));
+        results.into_iter().flatten().collect()
+    }
+
     /// Each thread starts on a run of items of its own, which its cache knows from the last round,
     /// and then takes what is left of the others'.
     pub fn for_each<T: Send>(&self, items: impl Iterator<Item = T>, work: impl Fn(T) + Sync) {
-        if self.size == 1 {
+        if self.size == 1 || items.size_hint().1 == Some(1) {
             return items.for_each(work);
         }
         let items: Vec<Mutex<Option<T>>> = items.map(|item| Mutex::new(Some(item))).collect();

@@ -1,99 +1,118 @@
 //! Working out the rows of new states: looked up on all threads, then stored in order.
 
-use rayon::prelude::*;
-
-use super::{Chain, Edge};
+use super::{Chain, Edge, SINK};
 use crate::base::problem::Problem;
+use crate::base::team::Team;
 use crate::network::Phase;
 
-const BATCH: usize = 128;
+const BATCH: usize = 64;
 const UNKNOWN: u32 = u32::MAX;
 /// Past this many distinct rates, sharing them no longer repays the lookup.
 const SHARED_RATES: usize = 1 << 17;
 
-/// Rows in which what the chain lacks is [`UNKNOWN`] and is listed beside them, in order.
+/// Rows in which what the chain lacks is [`UNKNOWN`], and is listed with the index of its edge.
 #[derive(Default)]
 struct Draft {
-    lengths: Vec<usize>,
+    ends: Vec<usize>,
     edges: Vec<Edge>,
-    new_values: Vec<f64>,
-    new_rates: Vec<f64>,
+    new_nodes: Vec<usize>,
+    new_keys: Vec<u64>,
+    new_rates: Vec<(usize, f64)>,
+    /// Targets that do not fit the fields. If there are any, the draft is void.
+    misfits: Vec<Vec<f64>>,
 }
 
 impl Chain {
-    pub(super) fn expand(&mut self, phase: &Phase, nodes: &[u32]) -> Result<(), Problem> {
-        let drafts: Vec<_> = match nodes.len() {
-            ..=BATCH => vec![self.draft(phase, nodes)],
-            _ => nodes.par_chunks(BATCH).map(|batch| self.draft(phase, batch)).collect(),
-        };
+    pub(super) fn expand(
+        &mut self,
+        phase: &Phase,
+        nodes: &[u32],
+        team: &Team,
+    ) -> Result<(), Problem> {
+        let drafts = team.map(nodes.chunks(BATCH), |batch| self.draft(phase, batch));
+        let drafts = drafts.into_iter().collect::<Result<Vec<_>, _>>()?;
+        if drafts.iter().any(|draft| !draft.misfits.is_empty()) {
+            drafts.iter().flat_map(|draft| &draft.misfits).for_each(|v| self.nodes.make_room(v));
+            return self.expand(phase, nodes, team);
+        }
         let may_repeat = !phase.has_distinct_channels();
         for (draft, batch) in drafts.into_iter().zip(nodes.chunks(BATCH)) {
-            self.store(&draft?, batch, may_repeat);
+            self.store(draft, batch, may_repeat);
         }
         Ok(())
     }
 
     fn draft(&self, phase: &Phase, nodes: &[u32]) -> Result<Draft, Problem> {
-        let mut draft = Draft::default();
+        let (mut draft, words) = (Draft::default(), self.nodes.keys.words());
         draft.edges.reserve(nodes.len() * phase.channels());
-        let (mut values, mut next, mut key) = (Vec::new(), Vec::new(), Vec::new());
+        let mut keys = Vec::with_capacity(nodes.len() * phase.channels() * words);
+        let (mut values, mut next) = (Vec::new(), Vec::new());
+        std::hint::black_box(nodes.iter().fold(0, |all, &node| all ^ self.nodes.keys.get(node)[0]));
         for &source in nodes {
             self.nodes.unpack(source, &mut values);
-            let start = draft.edges.len();
             for channel in 0..phase.channels() {
                 let total = phase.rate(channel, &values)?;
                 if total == 0.0 {
                     continue;
                 }
                 phase.fire(channel, &values, &mut next, |target, changed, share| {
-                    let node = self.nodes.find(source, target, changed, &mut key);
-                    if node == Some(source) {
-                        return;
-                    }
-                    if node.is_none() {
-                        draft.new_values.extend_from_slice(target);
+                    if !self.nodes.pack(source, target, changed, &mut keys) {
+                        draft.misfits.push(target.to_vec());
                     }
                     let rate = self.rate_ids.get(&(total * share).to_bits()).copied();
                     if rate.is_none() {
-                        draft.new_rates.push(total * share);
+                        draft.new_rates.push((draft.edges.len(), total * share));
                     }
-                    let [node, rate] = [node, rate].map(|id| id.unwrap_or(UNKNOWN));
-                    draft.edges.push(Edge { node, rate });
+                    draft.edges.push(Edge { node: UNKNOWN, rate: rate.unwrap_or(UNKNOWN) });
                 })?;
             }
-            draft.lengths.push(draft.edges.len() - start);
+            draft.ends.push(draft.edges.len());
+        }
+        for (at, found) in self.nodes.keys.find_all(&keys).into_iter().enumerate() {
+            draft.edges[at].node = found.unwrap_or_else(|| {
+                draft.new_nodes.push(at);
+                draft.new_keys.extend(keys[at * words..][..words].iter().copied());
+                UNKNOWN
+            });
         }
         Ok(draft)
     }
 
-    fn store(&mut self, draft: &Draft, nodes: &[u32], may_repeat: bool) {
-        let width = self.nodes.largest().len();
-        let (mut edges, mut values, mut rates) = (0, 0, 0);
-        for (&source, &length) in nodes.iter().zip(&draft.lengths) {
-            let start = self.edges.len();
-            for &Edge { mut node, mut rate } in &draft.edges[edges..edges + length] {
-                if node == UNKNOWN {
-                    node = self.node(&draft.new_values[values..values + width]);
-                    values += width;
-                }
-                if rate == UNKNOWN {
-                    rate = self.rate_id(draft.new_rates[rates]);
-                    rates += 1;
-                }
-                let twin = may_repeat
-                    .then(|| (start..self.edges.len()).find(|&at| self.edges[at].node == node));
-                match twin.flatten() {
-                    Some(at) => {
-                        let [a, b] = [self.edges[at].rate, rate].map(|id| self.rates[id as usize]);
-                        self.edges[at].rate = self.rate_id(a + b);
-                    }
-                    None => self.edges.push(Edge { node, rate }),
-                }
+    fn store(&mut self, mut draft: Draft, nodes: &[u32], may_repeat: bool) {
+        let new_keys = draft.new_keys.chunks_exact(self.nodes.keys.words());
+        self.nodes.keys.warm(new_keys.clone());
+        for (&at, key) in draft.new_nodes.iter().zip(new_keys) {
+            draft.edges[at].node = self.nodes.insert_key(key);
+        }
+        self.state_of.resize(self.nodes.keys.len(), SINK);
+        for &(at, rate) in &draft.new_rates {
+            draft.edges[at].rate = self.rate_id(rate);
+        }
+        let mut start = 0;
+        for (&source, &end) in nodes.iter().zip(&draft.ends) {
+            let row = &draft.edges[std::mem::replace(&mut start, end)..end];
+            if may_repeat {
+                self.merge(source, row)
+            } else {
+                self.edges.extend_from_slice(row)
             }
-            edges += length;
             self.state_of[source as usize] = self.node_of.len() as u32;
             self.node_of.push(source);
             self.row_starts.push(self.edges.len() as u32);
+        }
+    }
+
+    /// Appends `row` with one edge for each target. A loop changes nothing and is left out.
+    fn merge(&mut self, source: u32, row: &[Edge]) {
+        let start = self.edges.len();
+        for edge in row.iter().filter(|edge| edge.node != source) {
+            match (start..self.edges.len()).find(|&at| self.edges[at].node == edge.node) {
+                Some(at) => {
+                    let [a, b] = [self.edges[at].rate, edge.rate].map(|id| self.rates[id as usize]);
+                    self.edges[at].rate = self.rate_id(a + b);
+                }
+                None => self.edges.push(*edge),
+            }
         }
     }
 

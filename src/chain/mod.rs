@@ -4,6 +4,7 @@
 //! outflow. The other nodes are the *frontier*, and together they are the sink.
 
 mod expand;
+mod keys;
 mod lines;
 mod nodes;
 
@@ -15,6 +16,7 @@ use rayon::prelude::*;
 
 use crate::base::budget::{Budget, Stopped};
 use crate::base::problem::Problem;
+use crate::base::team::Team;
 use crate::expr::{Compiled, Expr};
 use crate::network::{System, Variable};
 use nodes::Nodes;
@@ -107,6 +109,22 @@ impl Chain {
         self.edges[from..to].iter().map(|edge| (edge.node, self.rates[edge.rate as usize]))
     }
 
+    /// Starts to load the rows of `states`. Loads that do not wait for each other overlap.
+    pub fn warm(&self, states: impl Iterator<Item = u32>) {
+        let ends =
+            states.filter_map(|state| self.row_starts.get(state as usize..)?.first_chunk::<2>());
+        let ends = ends.flat_map(|&[from, to]| [from, to.wrapping_sub(1)]);
+        let first = |at: u32| self.edges.get(at as usize).map_or(0, |edge| edge.node);
+        std::hint::black_box(ends.fold(0, |all, at| all ^ first(at)));
+    }
+
+    /// Likewise for their values.
+    pub fn warm_values(&self, states: impl Iterator<Item = u32>) {
+        std::hint::black_box(
+            states.fold(0, |all, s| all ^ self.nodes.keys.get(self.node_of(s))[0]),
+        );
+    }
+
     pub fn exit_rate(&self, state: u32) -> f64 {
         self.edges(state).map(|(_, rate)| rate).sum()
     }
@@ -148,8 +166,8 @@ impl Chain {
     }
 
     fn node(&mut self, values: &[f64]) -> u32 {
-        let node = self.nodes.find_or_insert(values);
-        self.state_of.resize(self.nodes.len(), SINK);
+        let node = self.nodes.insert(values);
+        self.state_of.resize(self.nodes.keys.len(), SINK);
         node
     }
 
@@ -157,7 +175,7 @@ impl Chain {
     fn bytes(&self) -> usize {
         let per_state = (8 + SOLVER_BYTES.0) * self.len() + 12 * self.nodes();
         let per_edge = (8 + SOLVER_BYTES.1) * self.edges.len() + 24 * self.rates.len();
-        self.nodes.bytes() + per_state + per_edge
+        self.nodes.keys.bytes() + per_state + per_edge
     }
 }
 
@@ -175,7 +193,7 @@ impl Chains {
             system.phases.iter().map(|_| Chain::new(&system.variables)).collect();
         let initial = phases[0].node(&system.initial);
         let mut chains = Self { states: phases.len(), bytes: 0, system, phases };
-        chains.add(0, &[initial])?;
+        chains.add(0, &[initial], &Team::new(1))?;
         Ok(chains)
     }
 
@@ -200,11 +218,12 @@ impl Chains {
         phase: usize,
         mut nodes: &[u32],
         budget: &Budget,
+        team: &Team,
     ) -> Result<Option<Stopped>, Problem> {
         // No batch can overshoot the memory by much, however wide a row is.
         let row_bytes =
             (self.system.phases[phase].channels() + 1) * (8 * self.system.variables.len() + 16);
-        let batch = ((budget.bytes / 16).min(16 << 20) / row_bytes).max(1);
+        let batch = ((budget.bytes / 16).min(4 << 20) / row_bytes).max(1);
         while !nodes.is_empty() {
             let room = budget.states.map_or(usize::MAX, |most| most.saturating_sub(self.states));
             let is_indexable = self.phases[phase].edges.len() < u32::MAX as usize / 2;
@@ -216,18 +235,18 @@ impl Chains {
                 return Ok(stopped);
             }
             let (now, later) = nodes.split_at(nodes.len().min(room).min(batch));
-            self.add(phase, now)?;
+            self.add(phase, now, team)?;
             nodes = later;
         }
         Ok(None)
     }
 
-    fn add(&mut self, phase: usize, nodes: &[u32]) -> Result<(), Problem> {
+    fn add(&mut self, phase: usize, nodes: &[u32], team: &Team) -> Result<(), Problem> {
         let touched = phase..self.phases.len().min(phase + 2);
         let bytes = |phases: &[Chain]| phases[touched.clone()].iter().map(Chain::bytes).sum();
         let before: usize = bytes(&self.phases);
         let dynamics = &self.system.phases[phase];
-        self.phases[phase].expand(dynamics, nodes)?;
+        self.phases[phase].expand(dynamics, nodes, team)?;
         if let [chain, next] = &mut self.phases[touched.clone()] {
             let mut values = Vec::new();
             for &node in nodes {

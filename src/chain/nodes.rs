@@ -1,11 +1,9 @@
 //! States packed into words and numbered in the order in which they were first seen.
 
-use std::hash::BuildHasher;
-
 use foldhash::quality::FixedState;
-use hashbrown::HashTable;
 use indexmap::IndexSet;
 
+use super::keys::Keys;
 use crate::network::Variable;
 
 #[derive(Clone, Copy)]
@@ -29,18 +27,10 @@ impl Field {
 
 pub struct Nodes {
     fields: Vec<Field>,
-    words: usize,
-    keys: Vec<u64>,
-    table: HashTable<u32>,
+    pub keys: Keys,
     /// A count is its own code. Any other variable is coded by its place in this list of bits.
     listed: Vec<Option<IndexSet<u64, FixedState>>>,
     largest: Vec<u64>,
-}
-
-#[inline]
-fn hash(key: &[u64]) -> u64 {
-    let hasher = FixedState::default();
-    if let [only] = key { hasher.hash_one(only) } else { hasher.hash_one(key) }
 }
 
 /// Fields for codes up to `largest`. Spare bits are shared out, which makes repacking rare.
@@ -70,15 +60,7 @@ impl Nodes {
         let largest = vec![0; variables.len()];
         let (fields, words) = lay_out(&largest);
         let listed = variables.iter().map(|v| (!v.is_count).then(IndexSet::default)).collect();
-        Self { fields, words, keys: Vec::new(), table: HashTable::new(), listed, largest }
-    }
-
-    pub fn len(&self) -> usize {
-        self.table.len()
-    }
-
-    pub fn bytes(&self) -> usize {
-        8 * self.keys.len() + 5 * self.table.capacity()
+        Self { fields, keys: Keys::new(words), listed, largest }
     }
 
     /// The largest code of each variable.
@@ -87,18 +69,13 @@ impl Nodes {
     }
 
     #[inline]
-    fn key(&self, node: u32) -> &[u64] {
-        &self.keys[node as usize * self.words..][..self.words]
-    }
-
-    #[inline]
     pub fn code(&self, node: u32, slot: usize) -> u64 {
-        self.fields[slot].read(self.key(node))
+        self.fields[slot].read(self.keys.get(node))
     }
 
     #[inline]
     pub fn unpack(&self, node: u32, values: &mut Vec<f64>) {
-        let key = self.key(node);
+        let key = self.keys.get(node);
         values.clear();
         values
             .extend(self.fields.iter().enumerate().map(|(slot, f)| self.value(slot, f.read(key))));
@@ -112,82 +89,61 @@ impl Nodes {
         }
     }
 
-    /// The node with `values`, which differ from those of `near` only in the slots `changed`.
+    /// Appends to `keys` that of `values`, which differ from those of `near` only in the slots
+    /// `changed`. If it returns false, the key is wrong until [`make_room`](Self::make_room).
     #[inline]
-    pub fn find(
-        &self,
-        near: u32,
-        values: &[f64],
-        changed: &[usize],
-        scratch: &mut Vec<u64>,
-    ) -> Option<u32> {
-        let mut short = [self.key(near)[0]];
-        let key = if self.words == 1 {
-            &mut short[..]
-        } else {
-            self.key(near).clone_into(scratch);
-            &mut scratch[..]
-        };
-        for &slot in changed {
-            let code = match &self.listed[slot] {
-                None => values[slot] as i64 as u64,
-                Some(list) => list.get_index_of(&values[slot].to_bits())? as u64,
-            };
-            if code > self.largest[slot] {
-                return None;
-            }
-            self.fields[slot].write(key, code);
+    pub fn pack(&self, near: u32, values: &[f64], changed: &[usize], keys: &mut Vec<u64>) -> bool {
+        let start = keys.len();
+        match *self.keys.get(near) {
+            [only] => keys.push(only),
+            ref words => keys.extend_from_slice(words),
         }
-        self.lookup(key)
+        changed.iter().all(|&slot| self.write(slot, values[slot], &mut keys[start..]))
     }
 
     #[inline]
-    fn lookup(&self, key: &[u64]) -> Option<u32> {
-        let is_same = |&node: &u32| self.key(node).iter().zip(key).all(|(a, b)| a == b);
-        self.table.find(hash(key), is_same).copied()
+    fn write(&self, slot: usize, value: f64, key: &mut [u64]) -> bool {
+        let code = match &self.listed[slot] {
+            None => Some(value as i64 as u64),
+            Some(list) => list.get_index_of(&(value + 0.0).to_bits()).map(|at| at as u64),
+        };
+        let field = self.fields[slot];
+        code.filter(|&code| code <= field.mask).map(|code| field.write(key, code)).is_some()
     }
 
-    pub fn find_or_insert(&mut self, values: &[f64]) -> u32 {
-        let start = self.keys.len();
-        self.keys.resize(start + self.words, 0);
-        for (slot, value) in values.iter().enumerate() {
-            let code = match &mut self.listed[slot] {
+    /// Widens the fields that `values` outgrow. That changes every key, but no node's number.
+    pub fn make_room(&mut self, values: &[f64]) {
+        for ((value, listed), largest) in values.iter().zip(&mut self.listed).zip(&mut self.largest)
+        {
+            *largest = (*largest).max(match listed {
                 None => *value as i64 as u64,
                 Some(list) => list.insert_full((value + 0.0).to_bits()).0 as u64,
-            };
-            self.largest[slot] = self.largest[slot].max(code);
-            if code > self.fields[slot].mask {
-                self.keys.truncate(start);
-                self.repack();
-                return self.find_or_insert(values);
-            }
-            self.fields[slot].write(&mut self.keys[start..], code);
+            });
         }
-        match self.lookup(&self.keys[start..]) {
-            Some(node) => {
-                self.keys.truncate(start);
-                node
-            }
-            None => self.enter(self.len() as u32),
+        if self.fields.iter().zip(&self.largest).all(|(field, &largest)| largest <= field.mask) {
+            return;
         }
-    }
-
-    fn enter(&mut self, node: u32) -> u32 {
-        let hash_of = |&node: &u32| hash(&self.keys[node as usize * self.words..][..self.words]);
-        self.table.insert_unique(hash_of(&node), node, hash_of);
-        node
-    }
-
-    #[cold]
-    fn repack(&mut self) {
-        let (count, (fields, words)) = (self.len(), lay_out(&self.largest));
-        let mut keys = vec![0; count * words];
-        for (new, old) in keys.chunks_mut(words).zip(self.keys.chunks(self.words)) {
+        let (fields, words) = lay_out(&self.largest);
+        let mut packed = vec![0; self.keys.len() * words];
+        for (new, node) in packed.chunks_mut(words).zip(0..) {
+            let old = self.keys.get(node);
             fields.iter().zip(&self.fields).for_each(|(to, from)| to.write(new, from.read(old)));
         }
-        (self.fields, self.words, self.keys) = (fields, words, keys);
-        self.table.clear();
-        (0..count as u32).for_each(|node| _ = self.enter(node));
+        (self.fields, self.keys) = (fields, Keys::with(words, packed));
+    }
+
+    pub fn insert_key(&mut self, key: &[u64]) -> u32 {
+        for (largest, field) in self.largest.iter_mut().zip(&self.fields) {
+            *largest = (*largest).max(field.read(key));
+        }
+        self.keys.find_or_insert(key)
+    }
+
+    pub fn insert(&mut self, values: &[f64]) -> u32 {
+        self.make_room(values);
+        let mut key = vec![0; self.keys.words()];
+        values.iter().enumerate().for_each(|(slot, &value)| _ = self.write(slot, value, &mut key));
+        self.keys.find_or_insert(&key)
     }
 }
 
@@ -202,15 +158,17 @@ mod tests {
         let state = |n: i32| vec![2f64.powi(n), 7.0, -0.5 * f64::from(n), 3f64.powi(n / 2), 0.0];
         for _ in 0..2 {
             for n in 0..53 {
-                assert_eq!(nodes.find_or_insert(&state(n)), n as u32);
+                assert_eq!(nodes.insert(&state(n)), n as u32);
             }
         }
         let mut values = Vec::new();
         for n in 1..53 {
             nodes.unpack(n as u32, &mut values);
             assert_eq!(values, state(n));
-            assert_eq!(nodes.find(0, &values, &[0, 2, 3], &mut Vec::new()), Some(n as u32));
+            let mut key = Vec::new();
+            assert!(nodes.pack(0, &values, &[0, 2, 3], &mut key));
+            assert_eq!(nodes.keys.find_all(&key), [Some(n as u32)]);
         }
-        assert_eq!(nodes.find(0, &state(1), &[0], &mut Vec::new()), None);
+        assert!(!nodes.pack(0, &state(99), &[2], &mut Vec::new()));
     }
 }

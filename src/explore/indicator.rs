@@ -1,5 +1,6 @@
 //! The termination indicator of Neupane, Zhang, Madsen, Zheng and Myers.
 
+use super::team;
 use crate::base::budget::{Budget, Stopped};
 use crate::base::limits;
 use crate::base::problem::Problem;
@@ -21,17 +22,18 @@ pub fn by_indicator(
         }
         let duration = chains.duration(phase, f64::INFINITY);
         let chain = &chains.phases[phase];
-        let end = match solve::evolve(chain, &indicator, duration, Effort::new(budget)) {
-            Ok(end) => end,
-            Err(stopped) => return Ok(Some(stopped)),
-        };
+        let end =
+            match solve::evolve(chain, &indicator, duration, Effort::new(budget).aiming_at(1e-3)) {
+                Ok(end) => end,
+                Err(stopped) => return Ok(Some(stopped)),
+            };
         let mut arrivals = vec![0.0; chains.phases[phase + 1].nodes()];
         for (state, mass) in end.into_iter().enumerate() {
             chain.jump(state as u32).into_iter().for_each(|node| arrivals[node as usize] += mass);
         }
         let nodes = 0..arrivals.len() as u32;
         let seeds: Vec<u32> = nodes.filter(|&node| arrivals[node as usize] >= tolerance).collect();
-        if let Some(stopped) = chains.keep(phase + 1, &seeds, budget)? {
+        if let Some(stopped) = chains.keep(phase + 1, &seeds, budget, &team(seeds.len()))? {
             return Ok(Some(stopped));
         }
         indicator = seeds.iter().map(|&node| arrivals[node as usize]).collect();
@@ -72,7 +74,7 @@ fn sweep(
         if is_endless && !is_limited {
             return Ok(Some(Stopped::EndlessGrowth));
         }
-        if let Some(stopped) = chains.keep(phase, &wanted, budget)? {
+        if let Some(stopped) = chains.keep(phase, &wanted, budget, &team(wanted.len()))? {
             return Ok(Some(stopped));
         }
         progress(chains);

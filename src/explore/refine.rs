@@ -4,45 +4,12 @@
 //! fades as time runs out, and is dropped where it returns to the old chain or meets a state that
 //! decides the question. What is left on the new frontier predicts the new loss.
 
-use super::exhaust;
+use super::{Demand, exhaust, team};
 use crate::base::budget::{Budget, Stopped};
 use crate::base::problem::Problem;
-use crate::chain::{Chains, SINK};
+use crate::base::team::Team;
+use crate::chain::{Chain, Chains, SINK};
 use crate::expr::{Compiled, Expr};
-use crate::solve::Traffic;
-
-/// The mass that reaches each frontier node, by phase.
-pub struct Demand(Vec<Vec<f64>>);
-
-impl Demand {
-    pub fn new(chains: &Chains) -> Self {
-        Self(vec![Vec::new(); chains.phases.len()])
-    }
-
-    /// Adds what `traffic` loses, scaled so that it sums to `total`.
-    pub fn add(&mut self, chains: &Chains, traffic: &[Traffic], total: f64) {
-        let visit = |each: &mut dyn FnMut(usize, u32, f64)| {
-            for (phase, (chain, traffic)) in chains.phases.iter().zip(traffic).enumerate() {
-                traffic.stranded.iter().for_each(|&(node, mass)| each(phase, node, mass));
-                for (&time, state) in traffic.times.iter().zip(0..).filter(|(time, _)| **time > 0.0)
-                {
-                    let cut = chain.edges(state).filter(|(node, _)| chain.state_of(*node) == SINK);
-                    cut.for_each(|(node, rate)| each(phase, node, time * rate));
-                }
-            }
-        };
-        let mut sum = 0.0;
-        visit(&mut |_, _, mass| sum += mass);
-        if sum > 0.0 {
-            self.0.iter_mut().zip(&chains.phases).for_each(|(own, c)| own.resize(c.nodes(), 0.0));
-            visit(&mut |phase, node, mass| self.0[phase][node as usize] += mass / sum * total);
-        }
-    }
-
-    pub fn total(&self) -> f64 {
-        self.0.iter().flatten().sum()
-    }
-}
 
 /// How far to grow.
 pub struct Growth {
@@ -57,15 +24,17 @@ pub struct Growth {
     pub decided: Expr,
 }
 
+/// Nodes that one thread pushes at a time.
+const BATCH: usize = 256;
+/// The mass of a node of the old chain, which no addition changes.
+const OLD: f32 = f32::NEG_INFINITY;
+
 struct Push<'a> {
-    /// By phase and node.
-    mass: Vec<Vec<f64>>,
-    /// The states of each phase from before.
-    old: Vec<usize>,
-    /// By phase and new state.
-    is_decided: Vec<Vec<bool>>,
+    /// By phase and node, as a share of the whole loss.
+    mass: Vec<Vec<f32>>,
     growth: &'a Growth,
     budget: &'a Budget,
+    team: Team,
     work: usize,
 }
 
@@ -77,15 +46,19 @@ pub fn refine(
     budget: &Budget,
     progress: &dyn Fn(&Chains),
 ) -> Result<(f64, Option<Stopped>), Problem> {
-    let (total, before) = (demand.total(), chains.states());
-    let mut threshold = demand.0.iter().flatten().copied().fold(0.0, f64::max);
-    let old = chains.phases.iter().map(|chain| chain.len()).collect();
-    let is_decided = vec![Vec::new(); chains.phases.len()];
-    let mut push = Push { mass: demand.0, old, is_decided, growth, budget, work: 0 };
+    let (mut mass, before) = (demand.into_shares(), chains.states());
+    let mut threshold = mass.iter().flatten().copied().fold(0.0, f32::max);
+    for (mass, chain) in mass.iter_mut().zip(&chains.phases) {
+        mass.resize(chain.nodes(), 0.0);
+        (0..chain.len() as u32).for_each(|state| mass[chain.node_of(state) as usize] = OLD);
+    }
+    let team = team(growth.states.saturating_sub(before));
+    let mut push = Push { mass, growth, budget, team, work: 0 };
     let mut share = 1.0;
     while (share > growth.share || chains.states() < growth.least)
         && chains.states() < growth.states
-        && threshold > 1e-290
+        && threshold > 1e-30
+        && !push.is_spent()
     {
         for phase in 0..chains.phases.len() {
             if let Some(stopped) = push.run(chains, phase, threshold)? {
@@ -93,20 +66,23 @@ pub fn refine(
             }
         }
         progress(chains);
-        share = push.on_frontier(chains) / total;
+        share = push.on_frontier(chains);
         // Small steps near the end keep the chain from being larger than it needs to be.
-        threshold *= if share < 4.0 * growth.share { 0.75 } else { 0.4 };
-        if push.is_spent() {
-            break;
-        }
+        threshold *= if share < 2.5 * growth.share { 0.7 } else { 0.3 };
     }
     // Where mass says nothing, or circles in fast reactions, plain breadth still makes progress.
-    let least = if chains.states() == before || push.is_spent() {
-        before + before / 2 + 16
-    } else {
-        growth.least
-    };
+    let is_stuck = chains.states() == before || push.is_spent();
+    drop(push);
+    let least = if is_stuck { before + before / 2 + 16 } else { growth.least };
     Ok((share, exhaust(chains, least.min(growth.states), budget)?))
+}
+
+/// What the mass of some nodes turns into.
+struct Spread {
+    /// By the part of the nodes that the target is in.
+    moves: Vec<Vec<(u32, f32)>>,
+    /// Into the next phase.
+    jumps: Vec<(u32, f32)>,
 }
 
 impl Push<'_> {
@@ -115,19 +91,20 @@ impl Push<'_> {
     }
 
     fn on_frontier(&self, chains: &Chains) -> f64 {
-        let phases = chains.phases.iter().zip(&self.mass);
-        let left = phases.flat_map(|(chain, mass)| {
-            mass.iter().zip(0..).filter(|(_, node)| chain.state_of(*node) == SINK).map(|(m, _)| m)
-        });
-        left.sum()
+        let of_phase = |(chain, mass): (&Chain, &Vec<f32>)| {
+            let held =
+                |(&mass, node)| if chain.state_of(node) == SINK { f64::from(mass) } else { 0.0 };
+            mass.iter().zip(0..).map(held).sum::<f64>()
+        };
+        chains.phases.iter().zip(&self.mass).map(of_phase).sum()
     }
 
-    /// Pushes until no node of `phase` holds `threshold`.
+    /// Pushes until no node of `phase` is due.
     fn run(
         &mut self,
         chains: &mut Chains,
         phase: usize,
-        threshold: f64,
+        threshold: f32,
     ) -> Result<Option<Stopped>, Problem> {
         let holders = self.mass[phase].iter().zip(0..).filter(|(mass, _)| **mass >= threshold);
         let mut due: Vec<u32> = holders.map(|(_, node)| node).collect();
@@ -136,68 +113,96 @@ impl Push<'_> {
         }
         let decided =
             Compiled::new(&self.growth.decided.at_time(chains.system.phases[phase].clock));
-        // Mass reaches the frontier late more often than early.
-        let time_left = 0.25 * chains.duration(phase, self.growth.horizon);
-        let mut values = Vec::new();
+        let again = threshold * 3.0;
         while !due.is_empty() && chains.states() < self.growth.states && !self.is_spent() {
-            let chain = &chains.phases[phase];
+            let (chain, mass) = (&chains.phases[phase], &mut self.mass[phase]);
+            // A little mass that comes back to a kept state changes little, and can wait for more.
+            due.retain(|&node| chain.state_of(node) == SINK || mass[node as usize] >= again);
             let frontier = due.iter().copied().filter(|&node| chain.state_of(node) == SINK);
             let wanted: Vec<u32> = frontier.take(self.growth.states - chains.states()).collect();
-            if let Some(stopped) = chains.keep(phase, &wanted, self.budget)? {
+            if let Some(stopped) = chains.keep(phase, &wanted, self.budget, &self.team)? {
                 return Ok(Some(stopped));
             }
             let chain = &chains.phases[phase];
-            self.is_decided[phase].extend(wanted.iter().map(|&node| {
-                chain.unpack(chain.state_of(node), &mut values);
-                decided.holds(&values)
-            }));
-            self.mass[phase].resize(chain.nodes(), 0.0);
+            due.retain(|&node| chain.state_of(node) != SINK);
+            mass.resize(chain.nodes(), 0.0);
             self.work += due.len();
-            for node in std::mem::take(&mut due) {
-                self.spread(chains, phase, node, time_left, |node, before, after| {
-                    if before < threshold && after >= threshold {
-                        due.push(node);
-                    }
-                });
+            let mut next = Vec::new();
+            for some in due.chunks(64 * BATCH) {
+                next.extend(self.push(chains, phase, some, &decided, [threshold, again]));
             }
+            next.sort_unstable();
+            next.dedup();
+            due = next;
         }
         Ok(None)
     }
 
-    /// Moves the mass of `node` on. `raised` learns each node's mass before and after.
-    #[inline]
-    fn spread(
+    /// Moves on the mass of `nodes`, and returns the nodes that this takes past one of `levels`.
+    /// Each node gets its additions in the same order, however many threads there are.
+    fn push(
         &mut self,
         chains: &Chains,
         phase: usize,
-        node: u32,
-        time_left: f64,
-        mut raised: impl FnMut(u32, f64, f64),
-    ) {
-        let (chain, old) = (&chains.phases[phase], self.old[phase]);
-        let state = chain.state_of(node);
-        if state == SINK {
-            return;
-        }
-        let mass = std::mem::take(&mut self.mass[phase][node as usize]);
-        if self.is_decided[phase][state as usize - old] {
-            return;
-        }
-        let time = mass / (chain.exit_rate(state) + time_left.recip()).max(f64::MIN_POSITIVE);
-        for (target, rate) in chain.edges(state) {
-            if chain.state_of(target) as usize >= old {
-                let held = &mut self.mass[phase][target as usize];
-                raised(target, *held, *held + time * rate);
-                *held += time * rate;
+        nodes: &[u32],
+        decided: &Compiled,
+        levels: [f32; 2],
+    ) -> Vec<u32> {
+        let (chain, mass) = (&chains.phases[phase], &mut self.mass[phase]);
+        let taken: Vec<(u32, f32)> = nodes
+            .iter()
+            .map(|&node| (chain.state_of(node), std::mem::take(&mut mass[node as usize])))
+            .collect();
+        let parts = if nodes.len() > BATCH { 8 } else { 1 };
+        let part_bits = mass.len().div_ceil(parts).next_power_of_two().trailing_zeros();
+        let time_left = chains.duration(phase, self.growth.horizon);
+        let spreads = self.team.map(taken.chunks(BATCH), |batch| {
+            let moves = (0..parts).map(|_| Vec::with_capacity(batch.len() * 32 / parts)).collect();
+            let (mut spread, mut values) = (Spread { moves, jumps: Vec::new() }, Vec::new());
+            chain.warm(batch.iter().map(|&(state, _)| state));
+            chain.warm_values(batch.iter().map(|&(state, _)| state));
+            let is_open = |&&(state, _): &&(u32, f32)| {
+                chain.unpack(state, &mut values);
+                !decided.holds(&values)
+            };
+            for &(state, mass) in batch.iter().filter(is_open) {
+                let (mass, exit_rate) = (f64::from(mass), chain.exit_rate(state));
+                let time = mass / (exit_rate + time_left.recip()).max(f64::MIN_POSITIVE);
+                for (target, rate) in chain.edges(state) {
+                    spread.moves[target as usize >> part_bits].push((target, (time * rate) as f32));
+                }
+                let stays = || (mass / (1.0 + exit_rate * time_left)) as f32;
+                spread.jumps.extend(chain.jump(state).map(|target| (target, stays())));
             }
+            spread
+        });
+        let raised = self.team.map(mass.chunks_mut(1 << part_bits).enumerate(), |(part, mass)| {
+            let moves = || spreads.iter().flat_map(|spread| &spread.moves[part]);
+            let (mut raised, mut count) = (vec![0; moves().count() + 1], 0);
+            moves().for_each(|&(target, amount)| {
+                let held = &mut mass[target as usize - (part << part_bits)];
+                let passes = |level: f32| (*held < level) & (*held + amount >= level);
+                // Without a branch on the mass, many loads can be under way at once.
+                raised[count] = target;
+                count += usize::from(passes(levels[0]) | passes(levels[1]));
+                *held += amount;
+            });
+            raised.truncate(count);
+            raised
+        });
+        if chains
+            .system
+            .phases
+            .get(phase + 1)
+            .is_some_and(|next| next.start.time <= self.growth.horizon)
+        {
+            let mass = &mut self.mass[phase + 1];
+            mass.resize(chains.phases[phase + 1].nodes(), 0.0);
+            spreads
+                .iter()
+                .flat_map(|s| &s.jumps)
+                .for_each(|&(node, amount)| mass[node as usize] += amount);
         }
-        let Some(target) = chain.jump(state) else { return };
-        let next = &chains.phases[phase + 1];
-        let is_in_time = chains.system.phases[phase + 1].start.time <= self.growth.horizon;
-        if is_in_time && next.state_of(target) as usize >= self.old[phase + 1] {
-            self.mass[phase + 1].resize(next.nodes(), 0.0);
-            self.mass[phase + 1][target as usize] +=
-                mass / (1.0 + chain.exit_rate(state) * time_left);
-        }
+        raised.concat()
     }
 }

@@ -72,6 +72,8 @@ pub struct Content<'a> {
     pub observed: &'a [(String, Expr)],
     /// The time at which to ask for their means.
     pub time: Option<f64>,
+    /// The narrowest window of the questions, which the links between phases must not blur.
+    pub window: f64,
 }
 
 /// What one of PRISM's results stands for.
@@ -137,7 +139,7 @@ pub fn write(
         )
     };
     remarks.extend(chains.system.valid_until.map(caveat));
-    let mut handovers = Handovers::new(chains, &content.questions, budget);
+    let mut handovers = Handovers::new(chains, &content.questions, content.window, budget);
     let notes = std::mem::take(&mut handovers.notes);
     let (files, runs, unstated) = Default::default();
     let mut exported = Exported { files, runs, renamed, unstated, notes, _lock: None };

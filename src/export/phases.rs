@@ -23,14 +23,20 @@ pub struct Handovers<'a> {
 }
 
 impl<'a> Handovers<'a> {
-    pub fn new(chains: &'a Chains, questions: &'a [Question], budget: &Budget) -> Self {
+    pub fn new(
+        chains: &'a Chains,
+        questions: &'a [Question],
+        window: f64,
+        budget: &Budget,
+    ) -> Self {
         let (whole, undecided, unstated, notes) = Default::default();
         let mut this = Self { chains, questions, whole, undecided, unstated, notes };
         if chains.phases.len() == 1 {
             return this;
         }
-        let entries =
-            |until| solve::entries(chains, until, Effort::new(budget)).unwrap_or_default();
+        let entries = |until| {
+            solve::entries(chains, until, Effort::new(budget).aiming_at(window)).unwrap_or_default()
+        };
         this.whole = entries(None);
         if this.whole.is_empty() {
             this.notes.push("the solver was stopped, so the phases have no .init files".into());

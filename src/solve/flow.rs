@@ -1,16 +1,13 @@
 //! Moving probability through a stretch of time in which each state has a fixed role.
 
 use super::graph::live_states;
-use super::kernel::{LANES, Matrix, Step, TINY};
-use super::poisson::Poisson;
-use super::{Effort, Role, Tally, squaring};
+use super::kernel::{LANES, Matrix};
+use super::{Effort, Role, Tally, chebyshev, squaring, uniform};
 use crate::base::budget::Stopped;
 use crate::chain::{Chain, Rows, SINK};
 
-/// Steps between two looks at which rates matter.
-const LEG_STEPS: f64 = 3000.0;
-/// Keeps each state's chance to stay clear of 0, where it would lose its digits.
-const HEADROOM: f64 = 1.002;
+/// The most slop where plain steps are affordable, so that PRISM finds the same digits.
+const CLOSE_SLOP: f64 = 5e-10;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Direction {
@@ -42,32 +39,63 @@ pub struct Passage {
     pub error: f64,
     /// The mass that was dropped in states too fast for the steps.
     pub dropped: f64,
+    /// How far the results may be off in either direction, in total.
+    pub slop: f64,
     /// The relative error from rounding.
     pub rounding: f64,
+}
+
+impl Passage {
+    /// A stretch in which nothing moves.
+    pub fn at_rest(start: Vec<f64>, duration: f64) -> Self {
+        let integral = start.iter().map(|value| value * duration).collect();
+        Self { end: start, integral, error: 0.0, dropped: 0.0, slop: 0.0, rounding: 0.0 }
+    }
+
+    pub fn extend(&mut self, next: Self) {
+        let earlier = std::mem::replace(&mut self.integral, next.integral);
+        self.integral.iter_mut().zip(earlier).for_each(|(sum, part)| *sum += part);
+        self.end = next.end;
+        self.error += next.error;
+        self.dropped += next.dropped;
+        self.slop += next.slop;
+        self.rounding += next.rounding;
+    }
 }
 
 impl Flow {
     pub fn new(chain: &Chain, rows: &impl Rows, roles: &[Role], direction: Direction) -> Self {
         let states = lay_out(chain, roles);
         // Positions start at `LANES`, which leaves the small numbers to the other roles.
-        let mut places: Vec<u32> = roles.iter().map(|&role| role as u32).collect();
+        let mut places: Vec<u32> =
+            roles.iter().chain([&Role::Lost]).map(|&role| role as u32).collect();
         for (position, &state) in states.iter().enumerate().filter(|(_, state)| **state != SINK) {
             places[state as usize] = position as u32;
         }
         let (matrix, parts) = Matrix::build(states.len(), |positions, tiler| {
             let (mut exit_rates, mut leaks) = (Vec::with_capacity(positions.len()), Vec::new());
-            for here in positions {
+            // Each pass starts many loads that do not wait for one another.
+            chain.warm(states[positions.clone()].iter().copied());
+            let (mut entries, mut ends) = (Vec::with_capacity(16 * positions.len()), Vec::new());
+            for &state in &states[positions.clone()] {
+                if state != SINK {
+                    entries.extend(rows.row(state));
+                }
+                ends.push(entries.len());
+            }
+            for (target, _) in &mut entries {
+                *target = places[(*target as usize).min(roles.len())];
+            }
+            let mut start = 0;
+            for (here, end) in positions.zip(ends) {
                 let (mut exit_rate, mut leaked) = (0.0, [0.0; LANES]);
-                if states[here] != SINK {
-                    rows.row(states[here]).for_each(|(target, rate)| {
-                        exit_rate += rate;
-                        let there = places.get(target as usize).map_or(Role::Lost as u32, |p| *p);
-                        match (leaked.get_mut(there as usize), direction) {
-                            (Some(leaked), _) => *leaked += rate,
-                            (None, Direction::Forward) => tiler.add(there, here as u32, rate),
-                            (None, Direction::Backward) => tiler.add(here as u32, there, rate),
-                        }
-                    });
+                for &(there, rate) in &entries[std::mem::replace(&mut start, end)..end] {
+                    exit_rate += rate;
+                    match (leaked.get_mut(there as usize), direction) {
+                        (Some(leaked), _) => *leaked += rate,
+                        (None, Direction::Forward) => tiler.add(there, here as u32, rate),
+                        (None, Direction::Backward) => tiler.add(here as u32, there, rate),
+                    }
                 }
                 exit_rates.push(exit_rate);
                 let ends = [Role::Yes, Role::No, Role::Lost];
@@ -97,7 +125,7 @@ impl Flow {
     pub fn scatter(&self, by_position: &[f64], by_state: &mut [f64]) {
         for (&state, value) in self.states.iter().zip(by_position) {
             if let Some(sum) = by_state.get_mut(state as usize) {
-                *sum += value;
+                *sum += value.max(0.0);
             }
         }
     }
@@ -108,6 +136,7 @@ impl Flow {
             tally.add(role, passage.integral[position as usize] * rate);
         }
         tally.error += passage.error * mass + passage.dropped;
+        tally.slop += passage.slop;
         tally.rounding += passage.rounding;
     }
 
@@ -121,94 +150,32 @@ impl Flow {
     ) -> Result<Passage, Stopped> {
         let steps = self.fastest * duration;
         if steps == 0.0 {
-            let integral = start.iter().map(|value| value * duration).collect();
-            return Ok(Passage { end: start, integral, error: 0.0, dropped: 0.0, rounding: 0.0 });
+            return Ok(Passage::at_rest(start, duration));
         }
-        let squaring_cost = squaring::cost(self, steps);
-        if squaring_cost < self.matrix.cost() * steps {
-            effort.afford(0.0, squaring_cost)?;
+        let (squaring, stepping) = (squaring::cost(self, steps), self.matrix.cost() * steps);
+        let is_forward = self.direction == Direction::Forward;
+        let slop = if stepping < 2e10 { effort.slop.min(CLOSE_SLOP) } else { effort.slop };
+        // Cheap work is left to the methods that keep every digit.
+        if is_forward && squaring.min(stepping) > 2e6 && chebyshev::applies(steps, slop) {
+            let expected = self.matrix.cost() * chebyshev::expected_steps(steps);
+            if 30.0 * expected < squaring {
+                return chebyshev::pass(
+                    self,
+                    start,
+                    duration,
+                    keep_end,
+                    &Effort { slop, ..*effort },
+                );
+            }
+        }
+        if squaring < stepping {
+            effort.afford(0.0, squaring)?;
             return squaring::pass(self, &start, duration, self.direction, effort);
         }
-        if self.direction == Direction::Forward && steps > LEG_STEPS {
-            return self.adapt(start, duration, effort);
+        if is_forward && steps > uniform::LEG_STEPS {
+            return uniform::adapt(self, start, duration, effort);
         }
-        self.uniformize(start, duration, self.fastest, keep_end, effort)
-    }
-
-    /// Uniformizes in legs, each at the rate of the fastest state that holds mass during it.
-    fn adapt(&self, start: Vec<f64>, duration: f64, effort: &Effort) -> Result<Passage, Stopped> {
-        let integral = vec![0.0; start.len()];
-        let mut whole = Passage { end: start, integral, error: 0.0, dropped: 0.0, rounding: 0.0 };
-        let (mut left, mut margin, mut done) = (duration, 1.1, 0.0);
-        let allowance = 10.0 * effort.tail;
-        while left > 0.0 {
-            let held = whole.end.iter().zip(&self.exit_rates);
-            let matters = allowance * 1e-3 / self.states.len() as f64;
-            let needed = held.filter(|(mass, _)| **mass > matters).map(|(_, exit)| *exit);
-            let rate = margin * needed.fold(0.0, f64::max).max(self.fastest * 1e-12);
-            let rate = if rate > 0.8 * self.fastest { self.fastest } else { rate };
-            // Legs lengthen while they gain nothing, as each pays for a Poisson tail of its own.
-            let leg_steps = if rate == self.fastest { LEG_STEPS.max(done) } else { LEG_STEPS };
-            let length = if rate * left < 1.5 * leg_steps { left } else { leg_steps / rate };
-            if done > 4.0 * LEG_STEPS {
-                effort.afford(rate * left, self.matrix.cost() * rate * left)?;
-            }
-            let leg_effort =
-                Effort { tail: effort.tail * (length / duration).max(1e-6), ..*effort };
-            let leg = self.uniformize(whole.end.clone(), length, rate, true, &leg_effort)?;
-            if leg.dropped > allowance * (length / duration).max(1e-2) && rate < self.fastest {
-                margin *= 2.0;
-                continue;
-            }
-            whole.integral.iter_mut().zip(&leg.integral).for_each(|(sum, part)| *sum += part);
-            whole.end = leg.end;
-            whole.error += leg.error;
-            whole.dropped += leg.dropped;
-            whole.rounding += leg.rounding;
-            (left, done) = (left - length, done + rate * length);
-            margin = (margin * 0.8).max(1.1);
-        }
-        Ok(whole)
-    }
-
-    fn uniformize(
-        &self,
-        mut current: Vec<f64>,
-        duration: f64,
-        ceiling: f64,
-        keep_end: bool,
-        effort: &Effort,
-    ) -> Result<Passage, Stopped> {
-        let rate = ceiling * HEADROOM;
-        effort.afford(rate * duration, self.matrix.cost() * rate * duration)?;
-        let poisson = Poisson::new(rate * duration, effort.tail);
-        let scaled = |by: f64| current.iter().map(|value| value * by).collect::<Vec<f64>>();
-        let mut integral = scaled(poisson.at(0).1 / rate);
-        let mut end = if keep_end { scaled(poisson.at(0).0) } else { Vec::new() };
-        let too_fast = || (0..self.states.len()).filter(|&at| self.exit_rates[at] > rate);
-        too_fast().for_each(|at| current[at] = 0.0);
-        let mut next = vec![0.0; current.len()];
-        let between_checks = (2e6 / self.matrix.cost()) as usize + 1;
-        let team = self.matrix.team();
-        for count in 1..=poisson.last() {
-            if count % between_checks == 0 {
-                effort.check()?;
-            }
-            let (exactly, more) = poisson.at(count);
-            let end = if exactly > 0.0 { &mut end[..] } else { &mut [] };
-            let sums = [(&mut integral[..], more / rate), (end, exactly)];
-            let exit_rates = &self.exit_rates;
-            self.matrix.step(Step { from: &current, to: &mut next, exit_rates, rate, sums }, &team);
-            std::mem::swap(&mut current, &mut next);
-        }
-        let mut dropped = 0.0;
-        for at in too_fast() {
-            dropped += rate * std::mem::take(&mut integral[at]);
-            dropped += end.get_mut(at).map_or(0.0, std::mem::take);
-        }
-        let steps = poisson.last() as f64 + 8.0;
-        let error = poisson.error + TINY * steps * current.len() as f64;
-        Ok(Passage { end, integral, error, dropped, rounding: 2.0 * f64::EPSILON * steps })
+        uniform::pass(self, start, duration, self.fastest, keep_end, effort)
     }
 }
 

@@ -16,6 +16,8 @@ pub const LANES: usize = 4;
 const CHUNK: usize = 1024;
 /// With fewer tiles, a further thread costs more than it saves.
 const TILES_PER_THREAD: usize = 8_000;
+/// How many tiles ahead to start loading values.
+const AHEAD: usize = 96;
 /// Smaller values are dropped, as subnormal numbers are slow.
 pub const TINY: f64 = 1e-270;
 
@@ -29,10 +31,8 @@ pub struct Matrix {
     size: usize,
     rates: Vec<Lanes>,
     tiles: Vec<Tile>,
-    /// Within each chunk, its blocks and their numbers of tiles. They are sorted by that number, so
-    /// that the processor can foresee where each inner loop ends.
-    blocks: Vec<(u32, u32)>,
-    chunk_starts: Vec<usize>,
+    /// Where the tiles of each block start, and where the last end.
+    starts: Vec<u32>,
 }
 
 /// Collects the entries that one thread finds.
@@ -74,6 +74,9 @@ pub struct Step<'a> {
     pub exit_rates: &'a [f64],
     /// The uniformization rate. What enters a faster state is added to the sums and then dropped.
     pub rate: f64,
+    /// If not empty, the step is Chebyshev's: `to` holds the vector before `from`, and becomes twice
+    /// the product less itself. This takes the absolute sum of each chunk of the result.
+    pub norms: &'a mut [f64],
     /// Each takes the new vector times its weight.
     pub sums: [(&'a mut [f64], f64); 2],
 }
@@ -104,37 +107,34 @@ impl Matrix {
     }
 
     fn assemble(size: usize, tilers: Vec<Tiler>) -> Self {
-        let per_chunk = CHUNK / LANES;
-        let mut blocks: Vec<(u32, u32)> =
-            (0..size / LANES).map(|block| ((block % per_chunk) as u32, 0)).collect();
+        // Each block counts two places on, so that placing its tiles leaves its end one place on.
+        let mut starts = vec![0u32; size / LANES + 2];
         for [block, ..] in tilers.iter().flat_map(|tiler| &tiler.done).flatten() {
-            blocks[*block as usize].1 += 1;
+            starts[*block as usize + 2] += 1;
         }
-        let (mut next, mut chunk_starts, mut total) = (vec![0; blocks.len()], Vec::new(), 0);
-        for (chunk, next) in blocks.chunks_mut(per_chunk).zip(next.chunks_mut(per_chunk)) {
-            chunk_starts.push(total);
-            chunk.sort_unstable_by_key(|&(block, count)| (count, block));
-            for &(block, count) in &*chunk {
-                next[block as usize] = total;
-                total += count as usize;
-            }
-        }
+        (1..starts.len()).for_each(|at| starts[at] += starts[at - 1]);
+        let total = starts.pop().unwrap_or(0) as usize + AHEAD;
         let (mut tiles, mut rates) = (vec![[0; 2]; total], Vec::new());
         for tiler in tilers {
             let base = rates.len() as u32;
             rates.extend(tiler.rates.iter().map(|bits| bits.map(f64::from_bits)));
             for [block, first, id] in tiler.done.into_iter().flatten() {
                 assert!(first as usize + LANES <= size && ((base + id) as usize) < rates.len());
-                tiles[next[block as usize]] = [first, base + id];
-                next[block as usize] += 1;
+                let next = &mut starts[block as usize + 1];
+                tiles[*next as usize] = [first, base + id];
+                *next += 1;
             }
         }
-        Self { size, rates, tiles, blocks, chunk_starts }
+        Self { size, rates, tiles, starts }
     }
 
     /// About the nanoseconds of one step.
     pub fn cost(&self) -> f64 {
         0.5 * (self.tiles.len() + self.size + 100) as f64
+    }
+
+    pub fn chunks(&self) -> usize {
+        self.size.div_ceil(CHUNK)
     }
 
     pub fn team(&self) -> Team {
@@ -143,14 +143,16 @@ impl Matrix {
 
     pub fn step(&self, step: Step, team: &Team) {
         assert!(step.from.len() == self.size && step.to.len() == self.size);
-        let Step { from, to, exit_rates, rate, sums } = step;
+        let Step { from, to, exit_rates, rate, norms, sums } = step;
         let pieces = if team.size() == 1 { 1 } else { 16 * team.size() };
         let length = self.size.div_ceil(pieces).next_multiple_of(CHUNK);
         let mut sums = sums.map(|(sum, weight)| (sum.chunks_mut(length), weight));
+        let mut norms = norms.chunks_mut(length / CHUNK);
         let pieces = to.chunks_mut(length).enumerate().map(|(index, to)| {
             let sums =
                 sums.each_mut().map(|(sum, weight)| (sum.next().unwrap_or_default(), *weight));
-            (index * length, Step { from, to, exit_rates, rate, sums })
+            let norms = norms.next().unwrap_or_default();
+            (index * length, Step { from, to, exit_rates, rate, norms, sums })
         });
         team.for_each(pieces, |(start, step)| self.dispatch(start, step));
     }
@@ -172,52 +174,75 @@ impl Matrix {
     }
 
     #[inline(always)]
-    fn run(&self, start: usize, mut step: Step) {
-        let (rate, per_step) = (step.rate, step.rate.recip());
-        for (index, to) in step.to.chunks_mut(CHUNK).enumerate() {
-            let at = start + index * CHUNK;
-            self.multiply(at / CHUNK, step.from, to);
-            let exit_rates = &step.exit_rates[at..];
-            for ((new, old), exit) in to.iter_mut().zip(&step.from[at..]).zip(exit_rates) {
-                *new = (*new + old * (rate - exit)) * per_step;
+    fn run(&self, start: usize, step: Step) {
+        use std::array::from_fn;
+
+        let Step { from, to, exit_rates, rate, norms, sums: [(first, a), (second, b)] } = step;
+        let (per_step, is_chebyshev) = (rate.recip(), !norms.is_empty());
+        let [old, exit_rates] = [from, exit_rates].map(|all| all[start..].as_chunks::<LANES>().0);
+        let [to, first, second] = [to, first, second].map(|all| all.as_chunks_mut::<LANES>().0);
+        let (starts, mut norm) = (&self.starts[start / LANES..], [0.0; LANES]);
+        let blocks = to.len();
+        let inputs = old.iter().zip(exit_rates).zip(starts.windows(2));
+        for (block, (new, ((old, exit), ends))) in to.iter_mut().zip(inputs).enumerate() {
+            let inflow = self.multiply(ends[0] as usize..ends[1] as usize, from);
+            prefetch(std::ptr::from_ref(new).wrapping_add(32));
+            prefetch(std::ptr::from_ref(exit).wrapping_add(32));
+            let mut value: Lanes = from_fn(|l| (inflow[l] + old[l] * (rate - exit[l])) * per_step);
+            if is_chebyshev {
+                value = from_fn(|l| 2.0 * value[l] - new[l]);
+                norm = from_fn(|l| norm[l] + value[l].abs());
+                *new = value;
+                if (block + 1) % (CHUNK / LANES) == 0 || block + 1 == blocks {
+                    norms[block / (CHUNK / LANES)] = std::mem::take(&mut norm).iter().sum();
+                }
+            } else {
+                *new =
+                    from_fn(|l| if (value[l] > TINY) & (exit[l] <= rate) { value[l] } else { 0.0 });
             }
-            for (sum, weight) in step.sums.iter_mut().filter(|(sum, _)| !sum.is_empty()) {
-                let weight = *weight;
-                sum[index * CHUNK..].iter_mut().zip(&*to).for_each(|(sum, x)| *sum += weight * x);
+            let add_to = |sum: &mut Lanes, weight: f64| {
+                prefetch(std::ptr::from_ref(sum).wrapping_add(32));
+                *sum = from_fn(|l| sum[l] + weight * value[l]);
+            };
+            if let Some(sum) = first.get_mut(block) {
+                add_to(sum, a);
             }
-            for (new, &exit) in to.iter_mut().zip(exit_rates) {
-                *new = if (*new > TINY) & (exit <= rate) { *new } else { 0.0 };
+            if let Some(sum) = second.get_mut(block) {
+                add_to(sum, b);
             }
         }
     }
 
-    /// Bounds checks on the two reads double the time of this loop, which is most of a run.
+    /// Bounds checks on the two reads of each tile would be most of the work in this loop.
     #[allow(unsafe_code)]
     #[inline(always)]
-    fn multiply(&self, chunk: usize, from: &[f64], to: &mut [f64]) {
+    fn multiply(&self, range: Range<usize>, from: &[f64]) -> Lanes {
         assert!(from.len() == self.size);
-        let to = to.as_chunks_mut::<LANES>().0;
-        let mut tiles = &self.tiles[self.chunk_starts[chunk]..];
-        let add = |sum: Lanes, &[first, id]: &Tile| -> Lanes {
-            // SAFETY: `assemble` checked each tile against `size` and `rates`, and neither changes.
+        let later = &self.tiles[range.start + AHEAD..range.end + AHEAD];
+        prefetch(later.as_ptr().wrapping_add(2 * AHEAD));
+        prefetch(later.as_ptr().wrapping_add(2 * AHEAD + 8));
+        let mut sum = [0.0; LANES];
+        for (&[first, id], later) in self.tiles[range].iter().zip(later) {
+            prefetch(from.as_ptr().wrapping_add(later[0] as usize + LANES - 1));
+            // SAFETY: `assemble` checked the tiles of every block against `size` and `rates`, and
+            // none of the three changes.
             let (values, rates) = unsafe {
                 let values = from.as_ptr().add(first as usize).cast::<Lanes>().read();
                 (values, self.rates.get_unchecked(id as usize))
             };
-            std::array::from_fn(|lane| sum[lane] + values[lane] * rates[lane])
-        };
-        for &(block, count) in &self.blocks[chunk * (CHUNK / LANES)..][..to.len()] {
-            let (own, rest) = tiles.split_at(count as usize);
-            tiles = rest;
-            let (pairs, last) = own.as_chunks::<2>();
-            let mut sums = [[0.0; LANES]; 2];
-            for [a, b] in pairs {
-                sums = [add(sums[0], a), add(sums[1], b)];
-            }
-            if let [tile] = last {
-                sums[0] = add(sums[0], tile);
-            }
-            to[block as usize] = std::array::from_fn(|lane| sums[0][lane] + sums[1][lane]);
+            sum = std::array::from_fn(|lane| sum[lane] + values[lane] * rates[lane]);
         }
+        sum
+    }
+}
+
+/// The processor's own prefetching loses track of the dozen places that a step reads at once.
+#[allow(unsafe_code, unused_unsafe, unused_variables)]
+#[inline(always)]
+fn prefetch<T>(place: *const T) {
+    // SAFETY: a prefetch is a hint that reads nothing, at any address, and all x86-64 have it.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(place.cast());
     }
 }

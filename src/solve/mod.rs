@@ -1,6 +1,7 @@
 //! Probabilities on a chain. Nothing here does I/O, and no result comes without its error.
 
 mod backward;
+mod chebyshev;
 mod flow;
 mod graph;
 mod kernel;
@@ -9,6 +10,7 @@ mod poisson;
 mod slack;
 mod squaring;
 mod steady;
+mod uniform;
 mod until;
 mod walk;
 
@@ -60,6 +62,8 @@ pub struct Tally {
     lost: f64,
     /// Mass that the solver lost track of.
     error: f64,
+    /// How far the parts may be off in either direction, in total.
+    slop: f64,
     /// Relative.
     rounding: f64,
 }
@@ -78,9 +82,10 @@ impl Tally {
         let (yes, no) = if complement { (self.no, self.yes) } else { (self.yes, self.no) };
         let (less, more) = (1.0 - self.rounding, 1.0 + self.rounding);
         let not_no = 1.0 - no * less + self.rounding.min(f64::EPSILON);
-        let upper = ((yes + self.lost + self.error) * more).min(not_no).clamp(0.0, 1.0);
-        let error = self.error + 2.0 * self.rounding * upper;
-        Bounds { lower: (yes * less).min(upper), upper, error }
+        let upper =
+            (((yes + self.lost + self.error) * more).min(not_no) + self.slop).clamp(0.0, 1.0);
+        let error = self.error + 2.0 * (self.rounding * upper + self.slop);
+        Bounds { lower: (yes * less - self.slop).clamp(0.0, upper), upper, error }
     }
 }
 
@@ -90,18 +95,30 @@ pub struct Effort<'a> {
     budget: &'a Budget,
     /// The absolute error that one stretch may add.
     tail: f64,
+    /// The absolute error, in either direction, that a faster method may add.
+    slop: f64,
     /// The fastest rate to follow exactly where that is too costly; see [`slack`].
     ceiling: f64,
 }
 
 impl<'a> Effort<'a> {
     pub fn new(budget: &'a Budget) -> Self {
-        Self { budget, tail: TAIL, ceiling: 0.0 }
+        Self { budget, tail: TAIL, slop: 0.0, ceiling: 0.0 }
     }
 
     /// Keeps the solver's error well inside `window`.
     pub fn within(self, window: f64) -> Self {
         Self { tail: self.tail.min(window * 1e-3).max(SMALLEST_TAIL), ..self }
+    }
+
+    /// Allows methods whose error is absolute, as far as a window of this size does not show it.
+    pub fn aiming_at(self, window: f64) -> Self {
+        Self { slop: 0.02 * window, ..self }
+    }
+
+    /// The share of one of several stretches.
+    fn shared(self, stretches: usize) -> Self {
+        Self { slop: self.slop / stretches as f64, ..self }
     }
 
     /// The effort that suits a next answer, on a larger chain, after this one.
@@ -158,6 +175,7 @@ impl Answer {
 
 /// Bounds on `measure` from the initial state, and with its time bound set to each of `times`.
 pub fn solve(chains: &Chains, measure: &Measure, times: &[f64], mut effort: Effort) -> Answer {
+    effort = effort.shared(chains.phases.len() + times.len());
     loop {
         let solved = match measure {
             Measure::Until(until) => until::solve(chains, until, times, &effort),
@@ -173,9 +191,11 @@ pub fn solve(chains: &Chains, measure: &Measure, times: &[f64], mut effort: Effo
         let size = (upper - error).max(lower).max(upper * 1e-12);
         answer.next.0 = (TAIL * size.min(1.0)).max(SMALLEST_TAIL).min(effort.tail);
         let is_coarse = upper > 0.0 && error > 1e-9 * size && effort.tail > 1e3 * answer.next.0;
-        if !is_coarse || answer.stopped.is_some() || answer.next.1 > 0.0 {
+        let is_sloppy = effort.slop > 1e-3 * size && error > 1e-3 * size;
+        let is_final = answer.stopped.is_some() || answer.next.1 > 0.0;
+        if is_final || !is_sloppy && (!is_coarse || effort.slop > effort.tail) {
             return answer;
         }
-        effort.tail = answer.next.0;
+        (effort.tail, effort.slop) = (answer.next.0, effort.slop.min(1e-5 * size));
     }
 }

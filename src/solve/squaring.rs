@@ -45,7 +45,10 @@ fn series(flow: &Flow, mut start: Vec<f64>, rate: f64, poisson: &Poisson) -> [Ve
         let (exactly, more) = poisson.at(count);
         let sums = [(&mut end[..], exactly), (&mut integral[..], more / rate)];
         let exit_rates = &flow.exit_rates;
-        flow.matrix.step(Step { from: &start, to: &mut next, exit_rates, rate, sums }, &alone);
+        flow.matrix.step(
+            Step { from: &start, to: &mut next, exit_rates, rate, norms: &mut [], sums },
+            &alone,
+        );
         std::mem::swap(&mut start, &mut next);
     }
     [end, integral]
@@ -100,5 +103,12 @@ pub fn pass(
         (matrix, gone) = rows.collect::<Result<_, Stopped>>()?;
     }
     let error = 4.0 * NEGLIGIBLE * size as f64 * 2f64.powi(doublings);
-    Ok(Passage { end: apply(start, &matrix), integral, error, dropped: 0.0, rounding: 1e-11 })
+    Ok(Passage {
+        end: apply(start, &matrix),
+        integral,
+        error,
+        dropped: 0.0,
+        slop: 0.0,
+        rounding: 1e-11,
+    })
 }

@@ -221,11 +221,19 @@ pub fn distributions(
     effort: Effort,
     mut visit: impl FnMut(f64, usize, &[f64], f64),
 ) -> (Vec<Traffic>, Option<Stopped>) {
-    let effort = Effort { tail: effort.tail / (1.0 + times.len() as f64), ..effort };
+    let effort = Effort {
+        tail: effort.tail / (1.0 + times.len() as f64),
+        ..effort.shared(times.len() + chains.phases.len())
+    };
     let mut walk = Walk::new(chains, &effort, false);
     let end = Moment::after(times.last().copied().unwrap_or(0.0));
     walk.roam(times, end, |walk, time| {
-        visit(time, walk.phase, &walk.mass, (walk.tally.lost + walk.tally.error).min(1.0));
+        visit(
+            time,
+            walk.phase,
+            &walk.mass,
+            (walk.tally.lost + walk.tally.error + walk.tally.slop).clamp(0.0, 1.0),
+        );
     });
     (walk.traffic, walk.stopped)
 }
