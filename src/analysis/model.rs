@@ -14,7 +14,7 @@ use crate::sbml::{self, Container, Document, ReadOptions};
 /// and [`describe`](crate::describe), which then report all of its problems at once.
 #[derive(Debug)]
 pub struct Model {
-    pub(super) document: Document,
+    pub(crate) document: Document,
     stem: String,
 }
 

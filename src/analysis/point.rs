@@ -52,6 +52,7 @@ fn record(
     report: &mut Report,
 ) {
     let chains = &rounds.chains;
+    options.tell("counting", chains.states(), None);
     let size = ChainSize {
         states: chains.states(),
         transitions: chains.phases.iter().map(export::transitions).sum(),

@@ -25,7 +25,7 @@ use nodes::Nodes;
 pub const SINK: u32 = u32::MAX;
 
 /// What the solver needs beside the chain, for each state and each transition.
-const SOLVER_BYTES: (usize, usize) = (130, 12);
+const SOLVER_BYTES: (usize, usize) = (100, 4);
 
 #[derive(Clone, Copy)]
 struct Edge {

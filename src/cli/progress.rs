@@ -7,9 +7,26 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 use sbml2prism::{Observer, Progress};
 
+use super::tell;
+
 pub struct Display {
     spinner: Option<ProgressBar>,
-    is_verbose: bool,
+    log: Option<Arc<Mutex<Log>>>,
+}
+
+struct Log {
+    stage: &'static str,
+    began: Instant,
+    printed: Instant,
+}
+
+impl Log {
+    fn end_stage(&mut self, next: &'static str) {
+        if !self.stage.is_empty() {
+            tell(&format!("  {} took {:.4} s", self.stage, self.began.elapsed().as_secs_f64()));
+        }
+        (self.stage, self.began) = (next, Instant::now());
+    }
 }
 
 fn line(progress: &Progress) -> String {
@@ -28,19 +45,24 @@ impl Display {
             spinner.enable_steady_tick(Duration::from_millis(100));
             spinner
         });
-        Self { spinner, is_verbose }
+        let log = Log { stage: "", began: Instant::now(), printed: Instant::now() };
+        Self { spinner, log: is_verbose.then(|| Arc::new(Mutex::new(log))) }
     }
 
     pub fn observer(&self) -> Option<Observer> {
         if let Some(spinner) = self.spinner.clone() {
             return Some(Arc::new(move |progress| spinner.set_message(line(progress))));
         }
-        let (started, last) = (Instant::now(), Mutex::new(("", 0)));
-        self.is_verbose.then_some(Arc::new(move |progress: &Progress| {
-            let (elapsed, Ok(mut last)) = (started.elapsed(), last.lock()) else { return };
-            let now = (progress.stage, elapsed.as_secs() / 2);
-            if std::mem::replace(&mut *last, now) != now {
-                super::tell(&format!("{:8.3} s  {}", elapsed.as_secs_f64(), line(progress)));
+        let log = self.log.clone()?;
+        Some(Arc::new(move |progress| {
+            let Ok(mut log) = log.lock() else { return };
+            let is_new = log.stage != progress.stage;
+            if is_new {
+                log.end_stage(progress.stage);
+            }
+            if is_new || log.printed.elapsed() > Duration::from_secs(2) {
+                log.printed = Instant::now();
+                tell(&line(progress));
             }
         }))
     }
@@ -49,5 +71,8 @@ impl Display {
 impl Drop for Display {
     fn drop(&mut self) {
         self.spinner.iter().for_each(ProgressBar::finish_and_clear);
+        if let Some(Ok(mut log)) = self.log.as_ref().map(|log| log.lock()) {
+            log.end_stage("");
+        }
     }
 }

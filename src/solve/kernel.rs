@@ -42,7 +42,7 @@ pub struct Tiler {
     recent: [u32; 512],
     rates: IndexSet<[u64; LANES], foldhash::quality::FixedState>,
     /// Block, first position and rates.
-    done: Vec<Vec<[u32; 3]>>,
+    done: Vec<[u32; 3]>,
 }
 
 impl Tiler {
@@ -63,7 +63,7 @@ impl Tiler {
         let closed = self.open.drain(..).map(|([block, first], rates)| {
             [block, first, self.rates.insert_full(rates.map(f64::to_bits)).0 as u32]
         });
-        self.done.push(closed.collect());
+        self.done.extend(closed);
     }
 }
 
@@ -109,7 +109,7 @@ impl Matrix {
     fn assemble(size: usize, tilers: Vec<Tiler>) -> Self {
         // Each block counts two places on, so that placing its tiles leaves its end one place on.
         let mut starts = vec![0u32; size / LANES + 2];
-        for [block, ..] in tilers.iter().flat_map(|tiler| &tiler.done).flatten() {
+        for [block, ..] in tilers.iter().flat_map(|tiler| &tiler.done) {
             starts[*block as usize + 2] += 1;
         }
         (1..starts.len()).for_each(|at| starts[at] += starts[at - 1]);
@@ -118,7 +118,7 @@ impl Matrix {
         for tiler in tilers {
             let base = rates.len() as u32;
             rates.extend(tiler.rates.iter().map(|bits| bits.map(f64::from_bits)));
-            for [block, first, id] in tiler.done.into_iter().flatten() {
+            for [block, first, id] in tiler.done {
                 assert!(first as usize + LANES <= size && ((base + id) as usize) < rates.len());
                 let next = &mut starts[block as usize + 1];
                 tiles[*next as usize] = [first, base + id];

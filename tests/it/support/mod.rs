@@ -186,3 +186,20 @@ pub fn binomial(trials: u32, p: f64, count: u32) -> f64 {
     let ways = (0..count).fold(1.0, |ways, k| ways * f64::from(trials - k) / f64::from(k + 1));
     ways * p.powi(count as i32) * (1.0 - p).powi((trials - count) as i32)
 }
+
+/// The toggle switch's true values with IPTG = 0 and 100, from an independent implementation.
+pub const GLITCH: f64 = 0.013_098_589_51;
+pub const RESPONSE: f64 = 0.991_789_007_95;
+
+/// Asserts that the bounds in `value` overlap `range`.
+#[track_caller]
+pub fn assert_meets(value: &Value, range: [f64; 2]) {
+    let [lower, upper] = bounds(value);
+    assert!(lower <= range[1] && range[0] <= upper, "{value} misses {range:?}");
+}
+
+/// `-p` before each property, followed by `rest`.
+pub fn asking<'a>(model: &'a str, properties: &[&'a str], rest: &[&'a str]) -> Vec<&'a str> {
+    let flagged = properties.iter().flat_map(|&property| ["-p", property]);
+    [model].into_iter().chain(flagged).chain(rest.iter().copied()).collect()
+}

@@ -1,0 +1,168 @@
+#!/usr/bin/env python3
+"""Runs sbml2prism beside STAMINA, PRISM and Storm, whichever are installed, and prints ratios.
+
+$STAMINA and $PRISM name their launchers, and Storm is the stormpy package. $SBML2PRISM_DATA is a
+folder whose cases/ has the Circuit0x8E models. Needs Linux or macOS.
+"""
+
+import argparse
+import importlib.util
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from command import PROJECT, Json, fixture, print_table, program
+
+SMALL = ["010to100_G0", "100to010_G0", "011to000_G1", "111to100_G0"]
+LARGE = ["000to011_G1", "011to101_G1", "101to011_G1", "010to111_G0"]
+
+
+@dataclass
+class Run:
+    seconds: float
+    peak_bytes: int
+    output: str
+    log: str
+
+    @property
+    def report(self) -> Json:
+        report: Json = json.loads(self.output)
+        return report
+
+    def stage(self, name: str) -> float:
+        """The seconds that the last run of a stage took, by the log of -v."""
+        return float(re.findall(rf"{name} took ([\d.]+) s", self.log)[-1])
+
+
+def measure(*words: object) -> Run:
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as log:
+        started = time.perf_counter()
+        child = subprocess.Popen(list(map(str, words)), stdout=output, stderr=log)
+        _, status, usage = os.wait4(child.pid, 0)
+        seconds = time.perf_counter() - started
+        output.seek(0)
+        log.seek(0)
+        peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        run = Run(seconds, peak, output.read(), log.read())
+    if os.waitstatus_to_exitcode(status) not in (0, 4):
+        sys.exit(f"{words} failed:\n{run.log}")
+    return run
+
+
+def ours(*arguments: object, repeats: int = 1) -> Run:
+    """The run of median length."""
+    runs = [measure(program(), *arguments, "--json", "-v") for _ in range(repeats)]
+    return sorted(runs, key=lambda run: run.seconds)[repeats // 2]
+
+
+def circuit(name: str) -> list[object]:
+    model = Path(os.environ["SBML2PRISM_DATA"], "cases", f"Circuit0x8E_{name}_10_10.xml")
+    return [model, "-p", f"P=? [ F<=1000 YFP_protein{'>=' if name.endswith('0') else '<='}30 ]"]
+
+
+def storm_seconds(question: list[object]) -> float | None:
+    """For both bounds on our chain, without loading it."""
+    if not importlib.util.find_spec("stormpy"):
+        return None
+    with tempfile.TemporaryDirectory() as out:
+        result = ours(*question, "--format", "drn", "-o", out).report["results"][0]
+        run = measure(sys.executable, PROJECT / "scripts/storm.py", next(Path(out).glob("*.drn")))
+    values, seconds = json.loads(run.output.splitlines()[-1])
+    if any(abs(value - result[name.split("_")[-1]]) > 1e-5 for name, value in values.items()):
+        sys.exit(f"Storm disagrees: {values} against {result}")
+    return float(seconds)
+
+
+def ratio(theirs: float | None, seconds: float) -> list[str]:
+    return [f"{theirs:.3g}", f"{theirs / seconds:.3g}"] if theirs else ["not installed", ""]
+
+
+def against_stamina() -> None:
+    if "STAMINA" not in os.environ:
+        print("STAMINA is not installed.\n")
+        return
+    question = circuit(SMALL[0])
+    with tempfile.NamedTemporaryFile("w", suffix=".csl") as file:
+        print("P=? [ true U[0,1000] (YFP_protein>=30) ]", file=file, flush=True)
+        theirs = measure(os.environ["STAMINA"], Path(str(question[0])).with_suffix(".sm"), file.name)
+    lower, upper = map(float, re.findall(r"Probability M\w+: ([\d.E-]+)", theirs.output))
+    run = ours(*question, "--window", upper - lower, "--no-export", repeats=9)
+    states = [re.findall(r"States: +(\d+)", theirs.output)[-1], run.report["chain"]["states"]]
+    rows = [
+        [name, str(count), f"{r.peak_bytes / 1e6:.0f}", *ratio(r.seconds, run.seconds)]
+        for name, count, r in zip(["STAMINA", "sbml2prism"], states, [theirs, run], strict=True)
+    ]
+    print_table([f"window {upper - lower:.2g}", "states", "MB", "seconds", "ratio"], rows)
+
+
+def against_solvers() -> None:
+    chains: dict[str, list[object]] = {
+        "toggle": [fixture("toggle"), "--tol", 1e-9, "--set", "IPTG=100"],
+        SMALL[0]: [*circuit(SMALL[0]), "--window", 5e-5],
+    }
+    rows = []
+    for name, question in chains.items():
+        with tempfile.TemporaryDirectory() as out:
+            run = ours(*question, "-o", out, repeats=9)
+            prism = None
+            if "PRISM" in os.environ:
+                prism = ours(*question, "-o", out, "--run-prism").stage("running PRISM")
+            megabytes = sum(path.stat().st_size for path in Path(out).iterdir()) / 1e6
+        solve, states = run.stage("solving"), str(run.report["chain"]["states"])
+        row = [name, states, f"{solve:.3g}", *ratio(storm_seconds(question), solve)]
+        speed = f"{megabytes / run.stage('writing'):.0f}"
+        rows.append([*row, f"{run.seconds:.3g}", *ratio(prism, run.seconds), speed])
+    header = ["chain", "states", "solve, s", "Storm, s", "ratio", "whole run, s", "PRISM, s"]
+    print_table([*header, "ratio", "export, MB/s"], rows)
+
+
+def circuits(names: list[str]) -> None:
+    rows = []
+    for name in names:
+        question = [*circuit(name), "--window", 1e-3]
+        one, two = (ours(*question, "--no-export", "--threads", n, repeats=3) for n in (1, 2))
+        states, result = two.report["chain"]["states"], two.report["results"][0]
+        row = [name, str(states), f"{result['lower']:.5f}, {result['upper']:.5f}"]
+        row += [f"{two.seconds:.3g}", f"{one.seconds / two.seconds:.2f}"]
+        storm = storm_seconds(question)
+        row += [f"{two.peak_bytes / states:.0f}", *ratio(storm, two.seconds)]
+        rows.append([*row, ratio(storm, two.stage("solving"))[1]])
+    header = ["circuit", "states", "bounds", "seconds", "2 threads over 1", "bytes a state"]
+    print_table([*header, "Storm, s", "over our run", "over our solve"], rows)
+
+
+def scaling() -> None:
+    """The number of steps follows the fastest state, which the size of the chain barely moves."""
+    rows = []
+    for states in (100_000, 1_000_000):
+        run = ours(*circuit(LARGE[3]), "--max-states", states, "--no-export", repeats=3)
+        each = run.stage("solving") / run.report["chain"]["transitions"]
+        rows.append([str(states), f"{each * 1e9:.0f}"])
+    print_table(["states", "ns of solving for each transition"], rows)
+
+
+def main() -> None:
+    parts = {
+        "stamina": against_stamina,
+        "solvers": against_solvers,
+        "small": lambda: circuits(SMALL),
+        "large": lambda: circuits(LARGE),
+        "scaling": scaling,
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
+    wanted = parser.parse_args().parts or list(parts)
+    if "SBML2PRISM_DATA" not in os.environ or not set(wanted) <= set(parts):
+        parser.error(f"set $SBML2PRISM_DATA, and choose among {', '.join(parts)}")
+    for name in wanted:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,77 @@
+#!/usr/bin/env python3
+"""Checks exported chains with Storm: the fixtures, and those that the random tests left in FOLDER."""
+
+import argparse
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+import storm
+from command import Json, fixture, run
+
+# Storm's default precision is 1e-6.
+TOLERANCE = 2e-6
+CASES = [
+    ("toggle", "P=? [ F<=2100 LacI<20 & TetR>40 ]", "--tol=1e-6"),
+    ("toggle", "P=? [ G<=600 LacI>=40 ]", "--max-states=900"),
+    ("birth_death", "P=? [ X<12 U[5,20] X=7 ]", "--window=0.1"),
+    ("birth_death", "P=? [ F<=5 P>=0.3 [ F<=5 X>9 ] ]", "--tol=1e-2"),
+    ("division", "P=? [ F=5 Cycles=1 ]", "--window=1e-3"),
+    ("isomer", "S=? [ B>A ]", "--window=1e-6"),
+    ("isomer", "P=? [ A>3 U B=7 ]", "--max-states=6"),
+]
+
+
+def write_in_storms_dialect(stem: Path) -> None:
+    """Rewrites PRISM's explicit files in Storm's dialect, so that they are checked too."""
+    rows = stem.with_suffix(".tra").read_text().splitlines()[1:]
+    declared, *marked = stem.with_suffix(".lab").read_text().splitlines()
+    names = [entry.split('"')[1] for entry in declared.split()]
+    labels = ["#DECLARATION", " ".join(names), "#END"]
+    for line in marked:
+        state, indices = line.split(":")
+        labels.append(" ".join([state, *(names[int(index)] for index in indices.split())]))
+    stem.with_suffix(".storm_tra").write_text("\n".join(["ctmc", *rows]) + "\n")
+    stem.with_suffix(".storm_lab").write_text("\n".join(labels) + "\n")
+
+
+def compare(report: Json, path: Path) -> tuple[int, list[str]]:
+    """How many bounds were compared, and the faults."""
+    values, _ = storm.solve(path)
+    compared, faults = 0, []
+    for index, result in enumerate(report["results"], 1):
+        name = result.get("name", f"property{index}")
+        if result["kind"] != "bounds" or f"{name}_lower" not in values:
+            continue
+        for side in ("lower", "upper"):
+            compared += 1
+            if not abs(values[f"{name}_{side}"] - result[side]) <= TOLERANCE:
+                faults.append(f"{path}: Storm's {side} is {values[f'{name}_{side}']}: {result}")
+    return compared, faults
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, nargs="?")
+    kept = parser.parse_args().folder
+    outcomes = []
+    with tempfile.TemporaryDirectory() as scratch:
+        for model, question, flag in CASES:
+            flags = [flag, "--format", "explicit,drn,umb", "-o", scratch]
+            report = run(fixture(model), "-p", question, *flags, allowed=(0, 4))
+            stem = Path(scratch, model)
+            write_in_storms_dialect(stem)
+            outcomes += [compare(report, stem.with_suffix(s)) for s in (".storm_tra", ".drn", ".umb")]
+    if any(compared != 2 for compared, _ in outcomes):
+        sys.exit("a fixture was not compared")
+    for path in sorted(kept.glob("*/report.json")) if kept else []:
+        report = json.loads(path.read_text())
+        outcomes += [compare(report, path.with_name(name)) for name in ("m.drn", "m.umb")]
+    faults = [fault for _, found in outcomes for fault in found]
+    print(*faults, f"{sum(n for n, _ in outcomes)} bounds compared, {len(faults)} faults", sep="\n")
+    sys.exit(bool(faults))
+
+
+if __name__ == "__main__":
+    main()

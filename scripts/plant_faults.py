@@ -1,0 +1,78 @@
+#!/usr/bin/env python3
+"""Plants one fault at a time in a copy of the project, and requires the tests to catch each."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from command import PROJECT
+
+# The file under src/, the text to replace, and what replaces it.
+FAULTS = [
+    ("solve/mod.rs", "yes + self.lost + self.error", "yes + self.error"),
+    ("solve/mod.rs", "yes + self.lost + self.error", "yes + self.lost"),
+    ("solve/mod.rs", "yes * less - self.slop", "yes * less + self.slop"),
+    ("solve/poisson.rs", "pair.1 > 0.9 * tail", "pair.1 > 1e-6"),
+    ("solve/kernel.rs", "old[l] * (rate - exit[l])", "old[l] * (rate - 0.999999 * exit[l])"),
+    ("solve/flow.rs", "chain([&Role::Lost])", "chain([&Role::No])"),
+    ("solve/walk.rs", "self.tally.lost += stranded;", ""),
+    ("solve/until.rs", "goal && is_due", "goal && (is_due || hold)"),
+    ("solve/backward.rs", "role == Role::Lost && side == 1", "role == Role::Lost && side == 2"),
+    ("solve/graph.rs", "None => Role::No", "None => Role::Yes"),
+    ("solve/linear.rs", "leak += multiplier * factor.leak;", "leak += factor.leak;"),
+    ("solve/steady.rs", "None => lost += mass", "None => lost += 0.0 * mass"),
+    ("solve/chebyshev.rs", "let slop = rounding + residual;", "let slop = 0.0;"),
+    ("solve/squaring.rs", "for _ in 0..doublings", "for _ in 1..doublings"),
+    ("solve/slack.rs", "(self.ceiling / self", "(1e-3 * self.ceiling / self"),
+    ("chain/expand.rs", "self.rate_id(a + b)", "self.rate_id(a.max(b))"),
+    ("export/table.rs", "to_sink += rate", "to_sink = rate"),
+    ("export/queries.rs", '& !\\"sink\\")', "& true)"),
+    ("export/explicit.rs", "state == table.sink()", "state > table.sink()"),
+    ("export/folder.rs", " && !is_input(name)", ""),
+]
+
+
+def passes(copy: Path) -> bool:
+    """Light optimisation without debug information keeps each rebuild short."""
+    cargo = ["cargo", "--config=profile.dev.package.sbml2prism={opt-level=1,debug=false}"]
+    environment = {name: value for name, value in os.environ.items() if name != "PRISM"}
+    environment.pop("SBML2PRISM_DATA", None)
+    environment.setdefault("CARGO_TARGET_DIR", str(PROJECT / "target/faults"))
+
+    def call(*words: str) -> bool:
+        line = [*cargo, "nextest", "run", "--lib", "--test=it", *words]
+        done = subprocess.run(line, cwd=copy, env=environment, capture_output=True, check=False)
+        return done.returncode == 0
+
+    if not call("--no-run"):
+        sys.exit("the copy does not compile, or cargo-nextest is not installed")
+    return call("--max-fail=1:immediate")
+
+
+def main() -> None:
+    chosen = [fault for fault in FAULTS if fault[0] in sys.argv[1:] or len(sys.argv) == 1]
+    missed = 0
+    with tempfile.TemporaryDirectory() as scratch:
+        copy = Path(scratch, "project")
+        ignored = shutil.ignore_patterns("target", ".git", "corpus")
+        shutil.copytree(PROJECT, copy, ignore=ignored, copy_function=shutil.copy)
+        if not passes(copy):
+            sys.exit("the tests fail with no fault planted")
+        for name, right, wrong in chosen:
+            path = copy / "src" / name
+            original = path.read_text()
+            if right not in original:
+                sys.exit(f"{name} no longer has `{right}`")
+            path.write_text(original.replace(right, wrong, 1))
+            is_missed = passes(copy)
+            path.write_text(original)
+            missed += is_missed
+            print("MISSED" if is_missed else "caught", name, wrong or f"without {right}", flush=True)
+    sys.exit(bool(missed))
+
+
+if __name__ == "__main__":
+    main()

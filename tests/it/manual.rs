@@ -1,0 +1,59 @@
+//! The commands of the README and the tutorial, and the flags in the reference.
+#![cfg(unix)]
+
+use crate::support::*;
+
+/// Runs each `console` block's commands, and looks for the lines that it shows in their output.
+fn follow(page: &str) {
+    let (folder, text) = (Folder::new(), std::fs::read_to_string(project(page)).unwrap());
+    folder
+        .shell(&format!("cp -r '{}' '{}' .", project("fixtures"), project("prism-props")))
+        .exits(0);
+    let blocks = text.split("```console\n").skip(1).map(|rest| rest.split("```").next().unwrap());
+    let sessions: Vec<&str> = blocks.flat_map(|block| block.split("$ ").skip(1)).collect();
+    assert!(!sessions.is_empty());
+    for session in sessions {
+        let (command, shown) = session.split_once('\n').unwrap();
+        if command.contains("--run-prism") && required("PRISM").is_none() {
+            continue;
+        }
+        let output =
+            folder.shell(&command.replace("cargo run --release --", "sbml2prism")).exits(0).stdout;
+        for line in
+            shown.lines().map(str::trim).filter(|line| *line != "…" && !line.starts_with("PRISM"))
+        {
+            assert!(output.contains(line), "`{command}` does not print `{line}`:\n{output}");
+        }
+    }
+}
+
+#[test]
+fn the_readme_can_be_followed() {
+    follow("README.md");
+}
+
+#[test]
+fn the_tutorial_can_be_followed() {
+    follow("docs/tutorial.md");
+}
+
+#[test]
+fn every_flag_is_in_the_reference_the_man_page_and_the_completions() {
+    let [help, man, completions] = ["--help", "--man", "--completions bash"]
+        .map(|flag| Folder::new().shell(&format!("sbml2prism {flag}")).exits(0).stdout);
+    let reference = std::fs::read_to_string(project("docs/command.md")).unwrap();
+    let flags: Vec<&str> = help
+        .split([' ', '[', '\n'])
+        .filter(|word| word.starts_with("--"))
+        .map(|flag| flag.trim_end_matches('.'))
+        .collect();
+    assert!(flags.len() > 30);
+    for flag in flags {
+        assert!(
+            reference.contains(flag)
+                && completions.contains(flag)
+                && man.contains(&flag.replace('-', "\\-")),
+            "{flag}"
+        );
+    }
+}

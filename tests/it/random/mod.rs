@@ -1,0 +1,145 @@
+//! The promise itself: on seeded random networks, the bounds hold the truth.
+//!
+//! `SBML2PRISM_CASES` is a range of seeds, such as `0..10000`. `SBML2PRISM_KEEP` names a folder in
+//! which to leave files for `scripts/check_with_storm.py`. With `PRISM`, some cases go through it.
+
+mod network;
+mod oracle;
+
+use rand_xoshiro::rand_core::SeedableRng;
+use sbml2prism::{
+    Format, Kind, Model, Options, Outcome, Property, ReadOptions, Report, Verdict, analyse,
+};
+
+use network::{Dice, Network};
+use oracle::Oracle;
+
+/// The oracle's own error.
+const SLACK: f64 = 1e-10;
+
+fn options(dice: &mut Dice, seed: u64) -> Options {
+    let mut options = Options::default();
+    match dice.below(5) {
+        0 => options.tol = Some(dice.pick(&[0.3, 1e-2, 1e-5])),
+        1 => options.window = Some(dice.pick(&[0.3, 1e-2, 1e-7])),
+        2 => options.rel_window = Some(dice.pick(&[0.5, 1e-4])),
+        3 => (options.tol, options.window) = (Some(0.1), Some(1e-3)),
+        _ => {}
+    }
+    options.max_states = dice.one_in(3).then(|| 2 + dice.below(20));
+    options.max_memory = dice.one_in(10).then(|| 100 + dice.below(6000) as u64);
+    (options.keep_all, options.threads) = (dice.one_in(2), Some(1));
+    (options.simulate, options.seed) = (dice.one_in(4).then_some(400), seed);
+    options.run_prism = seed % 100 == 7 && std::env::var_os("PRISM").is_some();
+    options
+}
+
+fn judge(
+    result: &Outcome,
+    truth: f64,
+    threshold: f64,
+    options: &Options,
+    report: &Report,
+) -> Result<(), &'static str> {
+    let require = |holds: bool, fault| if holds { Ok(()) } else { Err(fault) };
+    let (lower, upper) = result.lower.zip(result.upper).ok_or("no bounds")?;
+    require(0.0 <= lower && lower <= upper && upper <= 1.0, "not an interval of probabilities")?;
+    if let Some(seen) = result.simulation {
+        let spread = (truth * (1.0 - truth) / 400.0).max(0.0).sqrt();
+        require((seen.estimate - truth).abs() <= 6.0 * spread + 0.015, "the simulation is off")?;
+    }
+    let is_complete = report.chain.is_some_and(|chain| chain.complete);
+    if result.kind == Some(Kind::Estimate) {
+        return require(
+            !is_complete && result.property.contains("St("),
+            "an estimate where a proof is due",
+        );
+    }
+    require(lower <= truth + SLACK && truth - SLACK <= upper, "the bounds miss the truth")?;
+    require(!is_complete || upper - lower < 1e-4, "wide bounds on a complete chain")?;
+    let window =
+        options.window.unwrap_or(1.0).min(options.rel_window.map_or(1.0, |share| share * upper));
+    require(report.stopped.is_some() || upper - lower <= window, "the window was not reached")?;
+    let wrong = if truth >= threshold { Verdict::False } else { Verdict::True };
+    require(
+        result.verdict != Some(wrong) || (truth - threshold).abs() < SLACK,
+        "the verdict is wrong",
+    )
+}
+
+fn case(seed: u64) -> Result<(), String> {
+    let dice = &mut Dice(SeedableRng::seed_from_u64(seed));
+    let network = Network::new(dice);
+    let mut oracle = Oracle { network: &network, states: network.states(), is_too_close: false };
+    let (mut options, mut sbml, mut truths) = (options(dice, seed), network.sbml(), Vec::new());
+    let (threshold, wanted) = (dice.pick(&[0.05, 0.6]), 1 + dice.below(3));
+    while truths.len() < wanted {
+        let may_nest = network.change.is_none() && dice.one_in(4);
+        let (text, values) = oracle.measure(dice, may_nest);
+        if !std::mem::take(&mut oracle.is_too_close) {
+            let text = if dice.one_in(5) { format!("{text} >= {threshold}") } else { text };
+            options.properties.push(Property::parse(&text).map_err(|error| error.to_string())?);
+            truths.push(values[oracle.index(network.initial)]);
+        }
+    }
+    let has_bystander = seed % 25 == 3;
+    if has_bystander {
+        // It changes no answer, but makes the chain large and stiff enough for the other solvers.
+        sbml = sbml.raw(
+            "Species",
+            r#"<species id="W" compartment="c" initialAmount="30" hasOnlySubstanceUnits="true"/>"#,
+        );
+        sbml = sbml.reaction("W ->", "(* 40 W)").reaction("-> W", "(* 40 (- 60 W))");
+        (options.keep_all, options.max_memory, options.simulate) = (true, None, None);
+        options.max_states = options.max_states.map(|states| states * 60);
+    }
+    if let Some(folder) =
+        std::env::var_os("SBML2PRISM_KEEP").filter(|_| network.change.is_none() && !has_bystander)
+    {
+        (options.out, options.formats) = (
+            Some(std::path::Path::new(&folder).join(seed.to_string())),
+            vec![Format::Drn, Format::Umb],
+        );
+    }
+    let text = if dice.one_in(2) { sbml.reversed() } else { sbml }.text();
+    let model = Model::read("m.xml", text.as_bytes(), &ReadOptions::default())
+        .map_err(|error| error.to_string())?;
+    let report = analyse(&model, &options).map_err(|error| error.to_string())?;
+    let json = serde_json::to_string(&report).unwrap();
+    for (result, truth) in report.results.iter().zip(truths) {
+        judge(result, truth, threshold, &options, &report)
+            .map_err(|fault| format!("{fault}: {truth}, {result:?}"))?;
+    }
+    if let Some(folder) = &options.out {
+        std::fs::write(folder.join("report.json"), &json).unwrap();
+    }
+    if seed % 10 == 3 {
+        options.threads = Some(3);
+        if analyse(&model, &options)
+            .is_ok_and(|again| serde_json::to_string(&again).unwrap() != json)
+        {
+            return Err("the threads change the report".into());
+        }
+    }
+    if report.errors.is_empty() { Ok(()) } else { Err(report.errors.join("\n")) }
+}
+
+#[test]
+fn bounds_hold_on_random_networks() {
+    let range = std::env::var("SBML2PRISM_CASES").unwrap_or("0..400".into());
+    let (from, to) = range.split_once("..").expect("SBML2PRISM_CASES is a range such as 0..10000");
+    let seeds = from.parse::<u64>().unwrap()..to.parse().unwrap();
+    let fault = |seed| case(seed).err().map(|fault| format!("seed {seed}: {fault}"));
+    let half =
+        |first: usize| seeds.clone().skip(first).step_by(2).filter_map(fault).collect::<Vec<_>>();
+    let faults = std::thread::scope(|scope| {
+        let odd = scope.spawn(|| half(1));
+        [half(0), odd.join().unwrap()].concat()
+    });
+    assert!(
+        faults.is_empty(),
+        "{} faults:\n{}",
+        faults.len(),
+        faults[..faults.len().min(12)].join("\n")
+    );
+}
