@@ -98,6 +98,11 @@ impl<'a> Rounds<'a> {
         if solves {
             let stopped = this.solve(set, &budget.with_grace(), true);
             this.stopped = this.stopped.or(stopped);
+            let can_improve =
+                |this: &Self| this.needs().iter().any(|need| matches!(need, Need::Effort));
+            while !refines && this.stopped.is_none() && can_improve(&this) {
+                this.stopped = this.solve(set, budget, false);
+            }
         }
         Ok(this)
     }

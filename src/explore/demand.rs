@@ -7,23 +7,36 @@ use crate::solve::Traffic;
 
 /// States that one thread reads at a time.
 const BATCH: usize = 2048;
+const MANY_JUMPS: f64 = 5000.0;
 
 /// By phase and node, as shares of the whole.
 pub struct Demand {
-    mass: Vec<Vec<f32>>,
+    pub(super) mass: Vec<Vec<f32>>,
+    /// By phase, the expected number of transitions.
+    jumps: Vec<f64>,
     /// The sum of the weights that will be added.
     total: f64,
 }
 
 impl Demand {
     pub fn new(chains: &Chains, total: f64) -> Self {
-        Self { mass: chains.phases.iter().map(|chain| vec![0.0; chain.nodes()]).collect(), total }
+        Self {
+            mass: chains.phases.iter().map(|chain| vec![0.0; chain.nodes()]).collect(),
+            jumps: vec![0.0; chains.phases.len()],
+            total,
+        }
     }
 
     /// Adds what `traffic` loses, scaled so that it sums to `weight`.
     pub fn add(&mut self, chains: &Chains, traffic: &[Traffic], weight: f64) {
         let losses: Vec<Vec<Vec<(u32, f64)>>> =
             chains.phases.iter().zip(traffic).map(losses).collect();
+        for ((jumps, chain), traffic) in self.jumps.iter_mut().zip(&chains.phases).zip(traffic) {
+            let stride = traffic.times.len() / BATCH + 1;
+            let sample = traffic.times.iter().zip(0..).step_by(stride);
+            let sum: f64 = sample.map(|(time, state)| time * chain.exit_rate(state)).sum();
+            *jumps = jumps.max(sum * stride as f64);
+        }
         let sum: f64 = losses.iter().flatten().flatten().map(|(_, mass)| mass).sum();
         for (own, losses) in self.mass.iter_mut().zip(&losses).filter(|_| sum > 0.0) {
             for &(node, mass) in losses.iter().flatten() {
@@ -32,8 +45,13 @@ impl Demand {
         }
     }
 
-    pub(super) fn into_shares(self) -> Vec<Vec<f32>> {
-        self.mass
+    /// By phase, the power of the rates that the push should follow. Where fast reactions go back
+    /// and forth, a slow one is taken far sooner than its share of one state's rates suggests.
+    pub(super) fn powers(&self) -> Vec<f64> {
+        let power = |&jumps: &f64| {
+            if jumps > MANY_JUMPS { 100f64.ln() / jumps.min(1e12).ln() } else { 1.0 }
+        };
+        self.jumps.iter().map(power).collect()
     }
 }
 

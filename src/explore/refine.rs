@@ -32,6 +32,8 @@ const OLD: f32 = f32::NEG_INFINITY;
 struct Push<'a> {
     /// By phase and node, as a share of the whole loss.
     mass: Vec<Vec<f32>>,
+    /// By phase; see [`Demand::powers`].
+    powers: Vec<f64>,
     growth: &'a Growth,
     budget: &'a Budget,
     team: Team,
@@ -46,16 +48,19 @@ pub fn refine(
     budget: &Budget,
     progress: &dyn Fn(&Chains),
 ) -> Result<(f64, Option<Stopped>), Problem> {
-    let (mut mass, before) = (demand.into_shares(), chains.states());
+    let (powers, mut mass, before) = (demand.powers(), demand.mass, chains.states());
+    // Bent rates predict nothing, so the chain has to grow by a fair share in any case.
+    let is_bent = powers.iter().any(|&power| power < 1.0);
+    let least = growth.least.max(if is_bent { before + before / 2 } else { 0 });
     let mut threshold = mass.iter().flatten().copied().fold(0.0, f32::max);
     for (mass, chain) in mass.iter_mut().zip(&chains.phases) {
         mass.resize(chain.nodes(), 0.0);
         (0..chain.len() as u32).for_each(|state| mass[chain.node_of(state) as usize] = OLD);
     }
     let team = team(growth.states.saturating_sub(before));
-    let mut push = Push { mass, growth, budget, team, work: 0 };
+    let mut push = Push { mass, powers, growth, budget, team, work: 0 };
     let mut share = 1.0;
-    while (share > growth.share || chains.states() < growth.least)
+    while (share > growth.share || chains.states() < least)
         && chains.states() < growth.states
         && threshold > 1e-30
         && !push.is_spent()
@@ -73,7 +78,7 @@ pub fn refine(
     // Where mass says nothing, or circles in fast reactions, plain breadth still makes progress.
     let is_stuck = chains.states() == before || push.is_spent();
     drop(push);
-    let least = if is_stuck { before + before / 2 + 16 } else { growth.least };
+    let least = if is_stuck { before + before / 2 + 16 } else { least };
     Ok((share, exhaust(chains, least.min(growth.states), budget)?))
 }
 
@@ -126,7 +131,8 @@ impl Push<'_> {
             let chain = &chains.phases[phase];
             due.retain(|&node| chain.state_of(node) != SINK);
             mass.resize(chain.nodes(), 0.0);
-            self.work += due.len();
+            // A wave has a fixed cost too.
+            self.work += due.len() + 10;
             let mut next = Vec::new();
             for some in due.chunks(64 * BATCH) {
                 next.extend(self.push(chains, phase, some, &decided, [threshold, again]));
@@ -155,7 +161,9 @@ impl Push<'_> {
             .collect();
         let parts = if nodes.len() > BATCH { 8 } else { 1 };
         let part_bits = mass.len().div_ceil(parts).next_power_of_two().trailing_zeros();
-        let time_left = chains.duration(phase, self.growth.horizon);
+        let power = self.powers[phase];
+        let bent = |rate: f64| if power == 1.0 { rate } else { rate.powf(power) };
+        let time_left = bent(chains.duration(phase, self.growth.horizon));
         let spreads = self.team.map(taken.chunks(BATCH), |batch| {
             let moves = (0..parts).map(|_| Vec::with_capacity(batch.len() * 32 / parts)).collect();
             let (mut spread, mut values) = (Spread { moves, jumps: Vec::new() }, Vec::new());
@@ -166,10 +174,12 @@ impl Push<'_> {
                 !decided.holds(&values)
             };
             for &(state, mass) in batch.iter().filter(is_open) {
-                let (mass, exit_rate) = (f64::from(mass), chain.exit_rate(state));
+                let (mass, exit_rate) =
+                    (f64::from(mass), chain.edges(state).map(|(_, rate)| bent(rate)).sum::<f64>());
                 let time = mass / (exit_rate + time_left.recip()).max(f64::MIN_POSITIVE);
                 for (target, rate) in chain.edges(state) {
-                    spread.moves[target as usize >> part_bits].push((target, (time * rate) as f32));
+                    spread.moves[target as usize >> part_bits]
+                        .push((target, (time * bent(rate)) as f32));
                 }
                 let stays = || (mass / (1.0 + exit_rate * time_left)) as f32;
                 spread.jumps.extend(chain.jump(state).map(|target| (target, stays())));

@@ -26,6 +26,11 @@ pub fn applies(steps: f64, slop: f64) -> bool {
     steps > SHORTEST && slop > 10.0 * ROUNDING * steps
 }
 
+/// More slop than this would hardly make the legs longer.
+pub fn roomy_slop(steps: f64) -> f64 {
+    1e4 * ROUNDING * steps
+}
+
 pub fn expected_steps(steps: f64) -> f64 {
     8.0 * steps.sqrt() * (steps / LONGEST).sqrt().max(1.0)
 }
@@ -136,8 +141,12 @@ pub fn pass(
         };
         if !is_plain {
             // Extra steps show that the terms grew, and a longer leg would make them grow more.
-            let is_easy = patience == 0 && (steps as f64) < 1.1 * expected;
-            length = if is_easy { (2.5 * length).min(LONGEST / rate) } else { length };
+            let growth = match steps as f64 / expected {
+                ..0.95 if patience == 0 && rate * span > 1000.0 => 10.0,
+                ..1.1 if patience == 0 => 2.5,
+                _ => 1.0,
+            };
+            length = (growth * length).min(LONGEST / rate);
             (patience, plain_steps) = (patience.max(1) - 1, (0.7 * plain_steps).max(SHORTEST));
         }
         whole.extend(passage);

@@ -154,7 +154,8 @@ impl Flow {
         }
         let (squaring, stepping) = (squaring::cost(self, steps), self.matrix.cost() * steps);
         let is_forward = self.direction == Direction::Forward;
-        let slop = if stepping < 2e10 { effort.slop.min(CLOSE_SLOP) } else { effort.slop };
+        let roomy = if stepping < 1e8 { 0.0 } else { chebyshev::roomy_slop(steps) };
+        let slop = effort.slop.min(CLOSE_SLOP.max(roomy));
         // Cheap work is left to the methods that keep every digit.
         if is_forward && squaring.min(stepping) > 2e6 && chebyshev::applies(steps, slop) {
             let expected = self.matrix.cost() * chebyshev::expected_steps(steps);

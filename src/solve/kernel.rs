@@ -16,6 +16,10 @@ pub const LANES: usize = 4;
 const CHUNK: usize = 1024;
 /// With fewer tiles, a further thread costs more than it saves.
 const TILES_PER_THREAD: usize = 8_000;
+/// Blocks whose inflow is worked out before the rest of their step.
+const RUN: usize = 32;
+/// A matrix this small stays in the cache, where prefetching only costs.
+const CACHED_TILES: usize = 40_000;
 /// How many tiles ahead to start loading values.
 const AHEAD: usize = 96;
 /// Smaller values are dropped, as subnormal numbers are slow.
@@ -165,74 +169,104 @@ impl Matrix {
             // No fused multiply-add, so that every processor gives the same bits.
             #[target_feature(enable = "avx2")]
             fn wide(matrix: &Matrix, start: usize, step: Step) {
-                matrix.run(start, step);
+                matrix.specialise(start, step);
             }
             // SAFETY: the processor has just been found to have these instructions.
             return unsafe { wide(self, start, step) };
         }
-        self.run(start, step);
+        self.specialise(start, step);
     }
 
     #[inline(always)]
-    fn run(&self, start: usize, step: Step) {
+    fn specialise(&self, start: usize, step: Step) {
+        match (step.norms.is_empty(), self.tiles.len() > CACHED_TILES) {
+            (true, true) => self.run::<false, true>(start, step),
+            (true, false) => self.run::<false, false>(start, step),
+            (false, true) => self.run::<true, true>(start, step),
+            (false, false) => self.run::<true, false>(start, step),
+        }
+    }
+
+    #[inline(always)]
+    fn run<const CHEBYSHEV: bool, const PREFETCH: bool>(&self, start: usize, step: Step) {
         use std::array::from_fn;
 
-        let Step { from, to, exit_rates, rate, norms, sums: [(first, a), (second, b)] } = step;
-        let (per_step, is_chebyshev) = (rate.recip(), !norms.is_empty());
-        let [old, exit_rates] = [from, exit_rates].map(|all| all[start..].as_chunks::<LANES>().0);
-        let [to, first, second] = [to, first, second].map(|all| all.as_chunks_mut::<LANES>().0);
-        let (starts, mut norm) = (&self.starts[start / LANES..], [0.0; LANES]);
-        let blocks = to.len();
-        let inputs = old.iter().zip(exit_rates).zip(starts.windows(2));
-        for (block, (new, ((old, exit), ends))) in to.iter_mut().zip(inputs).enumerate() {
-            let inflow = self.multiply(ends[0] as usize..ends[1] as usize, from);
-            prefetch(std::ptr::from_ref(new).wrapping_add(32));
-            prefetch(std::ptr::from_ref(exit).wrapping_add(32));
-            let mut value: Lanes = from_fn(|l| (inflow[l] + old[l] * (rate - exit[l])) * per_step);
-            if is_chebyshev {
-                value = from_fn(|l| 2.0 * value[l] - new[l]);
-                norm = from_fn(|l| norm[l] + value[l].abs());
-                *new = value;
-                if (block + 1) % (CHUNK / LANES) == 0 || block + 1 == blocks {
-                    norms[block / (CHUNK / LANES)] = std::mem::take(&mut norm).iter().sum();
+        let Step { from, to, exit_rates, rate, norms, mut sums } = step;
+        let per_step = if CHEBYSHEV { 2.0 } else { 1.0 } / rate;
+        let mut inflows = [[0.0; LANES]; RUN];
+        let mut norm = [0.0; LANES];
+        for (index, to) in to.chunks_mut(RUN * LANES).enumerate() {
+            let (at, to) = (index * RUN * LANES, to.as_chunks_mut::<LANES>().0);
+            let values = &mut inflows[..to.len()];
+            let [old, exits] =
+                [from, exit_rates].map(|all| all[start + at..].as_chunks::<LANES>().0);
+            let later =
+                [to.as_ptr().cast(), exits.as_ptr().cast(), sums[0].0.as_ptr().wrapping_add(at)];
+            self.multiply::<PREFETCH>((start + at) / LANES, from, values, later);
+            for ((value, new), (old, exit)) in values.iter_mut().zip(to).zip(old.iter().zip(exits))
+            {
+                *value = from_fn(|l| (value[l] + old[l] * (rate - exit[l])) * per_step);
+                if CHEBYSHEV {
+                    *value = from_fn(|l| value[l] - new[l]);
+                    norm = from_fn(|l| norm[l] + value[l].abs());
+                    *new = *value;
+                } else {
+                    *new =
+                        from_fn(
+                            |l| if (value[l] > TINY) & (exit[l] <= rate) { value[l] } else { 0.0 },
+                        );
                 }
-            } else {
-                *new =
-                    from_fn(|l| if (value[l] > TINY) & (exit[l] <= rate) { value[l] } else { 0.0 });
             }
-            let add_to = |sum: &mut Lanes, weight: f64| {
-                prefetch(std::ptr::from_ref(sum).wrapping_add(32));
-                *sum = from_fn(|l| sum[l] + weight * value[l]);
-            };
-            if let Some(sum) = first.get_mut(block) {
-                add_to(sum, a);
+            for (sum, weight) in sums.iter_mut().filter(|(sum, _)| !sum.is_empty()) {
+                let weight = *weight;
+                sum[at..]
+                    .iter_mut()
+                    .zip(values.as_flattened())
+                    .for_each(|(sum, x)| *sum += weight * x);
             }
-            if let Some(sum) = second.get_mut(block) {
-                add_to(sum, b);
+            if CHEBYSHEV {
+                let before = if at % CHUNK == 0 { 0.0 } else { norms[at / CHUNK] };
+                norms[at / CHUNK] = before + std::mem::take(&mut norm).iter().sum::<f64>();
             }
         }
     }
 
-    /// Bounds checks on the two reads of each tile would be most of the work in this loop.
+    /// The inflow of the blocks from `first` on. Meanwhile it starts to load what is needed `later`.
+    /// Bounds checks on the reads of each tile would be most of the work in this loop.
     #[allow(unsafe_code)]
     #[inline(always)]
-    fn multiply(&self, range: Range<usize>, from: &[f64]) -> Lanes {
+    fn multiply<const PREFETCH: bool>(
+        &self,
+        first: usize,
+        from: &[f64],
+        to: &mut [Lanes],
+        later: [*const f64; 3],
+    ) {
         assert!(from.len() == self.size);
-        let later = &self.tiles[range.start + AHEAD..range.end + AHEAD];
-        prefetch(later.as_ptr().wrapping_add(2 * AHEAD));
-        prefetch(later.as_ptr().wrapping_add(2 * AHEAD + 8));
-        let mut sum = [0.0; LANES];
-        for (&[first, id], later) in self.tiles[range].iter().zip(later) {
-            prefetch(from.as_ptr().wrapping_add(later[0] as usize + LANES - 1));
-            // SAFETY: `assemble` checked the tiles of every block against `size` and `rates`, and
-            // none of the three changes.
-            let (values, rates) = unsafe {
-                let values = from.as_ptr().add(first as usize).cast::<Lanes>().read();
-                (values, self.rates.get_unchecked(id as usize))
-            };
-            sum = std::array::from_fn(|lane| sum[lane] + values[lane] * rates[lane]);
+        let (mut at, tiles) = (self.starts[first] as usize, self.tiles.as_ptr());
+        for (block, (to, &end)) in to.iter_mut().zip(&self.starts[first + 1..]).enumerate() {
+            if PREFETCH {
+                later.iter().for_each(|all| prefetch(all.wrapping_add((block + RUN) * LANES)));
+                prefetch(tiles.wrapping_add(at + 3 * AHEAD));
+                prefetch(tiles.wrapping_add(at + 3 * AHEAD + 8));
+            }
+            let mut sum = [0.0; LANES];
+            while at < end as usize {
+                // SAFETY: `assemble` put `AHEAD` tiles past the last end, and checked the tiles of
+                // every block against `size` and `rates`. None of these changes afterwards.
+                let (values, rates, ahead) = unsafe {
+                    let [position, id] = tiles.add(at).read();
+                    let values = from.as_ptr().add(position as usize).cast::<Lanes>().read();
+                    (values, self.rates.get_unchecked(id as usize), tiles.add(at + AHEAD).read()[0])
+                };
+                if PREFETCH {
+                    prefetch(from.as_ptr().wrapping_add(ahead as usize + LANES - 1));
+                }
+                sum = std::array::from_fn(|lane| sum[lane] + values[lane] * rates[lane]);
+                at += 1;
+            }
+            *to = sum;
         }
-        sum
     }
 }
 

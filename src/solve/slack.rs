@@ -8,12 +8,12 @@ use super::flow::{Direction, Flow};
 use super::graph::role_of;
 use super::until::{plain_truth, roles};
 use super::walk::Walk;
-use super::{Answer, Bounds, Effort, Role, Tally};
+use super::{Answer, Bounds, Effort, Role, Tally, chebyshev};
 use crate::chain::{Chain, Chains, Rows, SINK};
 use crate::property::Until;
 
 /// Exact steps that are expected to take fewer seconds than this are simply taken.
-const EXACT_SECONDS: f64 = 20.0;
+const EXACT_SECONDS: f64 = 2.0;
 /// The least ratio between the slowest fast state and the fastest slow one.
 const GAP: f64 = 4.0;
 /// The most fast states to pass through for one row.
@@ -81,9 +81,14 @@ pub fn solve(chains: &Chains, until: &Until, times: &[f64], effort: &Effort) -> 
     if !until.times.is_from_start() || !duration.is_finite() || !times.is_empty() {
         return None;
     }
-    let seconds = |rate: f64| rate * duration * chain.edge_count() as f64 * 0.4e-9;
+    let seconds = |rate: f64| {
+        let steps = rate * duration;
+        let series =
+            chebyshev::applies(steps, effort.slop).then(|| 10.0 * chebyshev::expected_steps(steps));
+        series.unwrap_or(steps).min(steps) * chain.edge_count() as f64 * 0.4e-9
+    };
     // Small chains have squaring, and a cheap look at the rates rules out most others.
-    if chain.len() < 2000 || seconds(chain.fastest_transition() * 4.0) < EXACT_SECONDS {
+    if chain.len() < 500 || seconds(chain.fastest_transition() * 4.0) < EXACT_SECONDS {
         return None;
     }
     let clock = chains.system.phases[0].clock;
