@@ -14,9 +14,8 @@ fn laws(criterion: &mut Criterion) {
     let meval = LAW.parse::<meval::Expr>().unwrap().bind2("x", "y").unwrap();
     let native = |x: f64, y: f64| 0.099 / (1.99 + (0.5 * x / (1.0 + 0.05 * y)).powi(2));
     let mut group = criterion.benchmark_group("law");
-    let all: [(&str, &dyn Fn(f64, f64) -> f64); 3] =
-        [("compiled", &ours), ("meval", &meval), ("native", &native)];
-    for (name, law) in all {
+    let all: [&dyn Fn(f64, f64) -> f64; 3] = [&ours, &meval, &native];
+    for (name, law) in ["compiled", "meval", "native"].into_iter().zip(all) {
         group.bench_function(name, |bencher| {
             bencher.iter(|| law(black_box(60.0), black_box(100.0)))
         });

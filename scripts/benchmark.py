@@ -90,7 +90,9 @@ def against_stamina() -> None:
     question = circuit(SMALL[0])
     with tempfile.NamedTemporaryFile("w", suffix=".csl") as file:
         print("P=? [ true U[0,1000] (YFP_protein>=30) ]", file=file, flush=True)
-        theirs = measure(os.environ["STAMINA"], Path(str(question[0])).with_suffix(".sm"), file.name)
+        theirs = measure(
+            os.environ["STAMINA"], Path(str(question[0])).with_suffix(".sm"), file.name
+        )
     lower, upper = map(float, re.findall(r"Probability M\w+: ([\d.E-]+)", theirs.output))
     run = ours(*question, "--window", upper - lower, "--no-export", repeats=9)
     states = [re.findall(r"States: +(\d+)", theirs.output)[-1], run.report["chain"]["states"]]
@@ -126,7 +128,9 @@ def circuits(names: list[str]) -> None:
     rows = []
     for name in names:
         question = [*circuit(name), "--window", 1e-3]
-        one, two = (ours(*question, "--no-export", "--threads", n, repeats=3) for n in (1, 2))
+        repeats = 3 if name in SMALL else 1
+        flags = [*question, "--no-export", "--threads"]
+        one, two = (ours(*flags, threads, repeats=repeats) for threads in (1, 2))
         states, result = two.report["chain"]["states"], two.report["results"][0]
         row = [name, str(states), f"{result['lower']:.5f}, {result['upper']:.5f}"]
         row += [f"{two.seconds:.3g}", f"{one.seconds / two.seconds:.2f}"]

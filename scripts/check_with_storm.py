@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Checks exported chains with Storm: the fixtures, and those that the random tests left in FOLDER."""
+"""Checks exported chains with Storm: the fixtures, and those of the random tests in FOLDER."""
 
 import argparse
 import json
@@ -62,7 +62,9 @@ def main() -> None:
             report = run(fixture(model), "-p", question, *flags, allowed=(0, 4))
             stem = Path(scratch, model)
             write_in_storms_dialect(stem)
-            outcomes += [compare(report, stem.with_suffix(s)) for s in (".storm_tra", ".drn", ".umb")]
+            outcomes += [
+                compare(report, stem.with_suffix(s)) for s in (".storm_tra", ".drn", ".umb")
+            ]
     if any(compared != 2 for compared, _ in outcomes):
         sys.exit("a fixture was not compared")
     for path in sorted(kept.glob("*/report.json")) if kept else []:

@@ -17,7 +17,9 @@ def main() -> None:
         settings = [f"program={program()}", f"models={json.dumps([str(fixture('toggle'))])}"]
         flags = ["-s", workflow / "Snakefile", "--configfile", workflow / "toggle.yaml"]
         snakemake = [sys.executable, "-m", "snakemake", "--cores=2", "--quiet=all"]
-        subprocess.run([*snakemake, *map(str, flags), "--config", *settings], cwd=scratch, check=True)
+        subprocess.run(
+            [*snakemake, *map(str, flags), "--config", *settings], cwd=scratch, check=True
+        )
         table = Path(scratch, "sweep.csv")
         sweep = ["--set", "IPTG=0,20,100", "--set", "kd=0.005,0.0075", "--window", 1e-4]
         run(fixture("toggle"), *sweep, "--no-export", "--csv", table)

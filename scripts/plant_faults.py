@@ -70,7 +70,9 @@ def main() -> None:
             is_missed = passes(copy)
             path.write_text(original)
             missed += is_missed
-            print("MISSED" if is_missed else "caught", name, wrong or f"without {right}", flush=True)
+            print(
+                "MISSED" if is_missed else "caught", name, wrong or f"without {right}", flush=True
+            )
     sys.exit(bool(missed))
 
 

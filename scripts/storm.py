@@ -13,19 +13,18 @@ def solve(path: Path) -> tuple[dict[str, float], float]:
     """The value of each query by its name, and the time for all of them without loading."""
     if path.suffix == ".storm_tra":
         labels = path.with_suffix(".storm_lab")
-        model = stormpy.build_sparse_model_from_explicit(str(path), str(labels))
+        model = stormpy.build_model_from_explicit(str(path), str(labels))
     else:
         model = getattr(stormpy, f"build_model_from_{path.suffix[1:]}")(str(path))
-    environment = stormpy.Environment()
-    # The default, an iteration, can stop far from the answer where there is no time bound.
-    environment.solver_environment.set_linear_equation_solver_type(stormpy.EquationSolverType.eigen)
     lines = path.with_suffix(".props").read_text().splitlines()
     values, started = {}, time.perf_counter()
     for line in lines:
         if line.startswith('"'):
-            query = stormpy.parse_properties_without_context(line.rstrip(";"))[0]
-            result = stormpy.model_checking(model, query, environment=environment)
-            values[query.name] = float(result.at(model.initial_states[0]))
+            query = stormpy.parse_properties(line.rstrip(";"))[0]
+            result = stormpy.model_checking(model, query)
+            name, value = line.split('"')[1], float(result[0])
+            plain = name.removeprefix("one_minus_")
+            values[plain] = value if plain == name else 1 - value
     return values, time.perf_counter() - started
 
 

@@ -47,6 +47,13 @@ impl Accuracy {
         self.window.unwrap_or(1.0).min(self.rel_window.map_or(1.0, |share| share * size))
     }
 
+    /// The most that the cut transitions of an estimate may weigh. A region that is rarely entered
+    /// may still hold most of the long run, so no option loosens this.
+    pub fn doubt(self, size: f64) -> f64 {
+        let size = size.max(NEGLIGIBLE);
+        10.0 * self.target(size).min(DEFAULT_WINDOW).min(DEFAULT_REL_WINDOW * size)
+    }
+
     /// By what factor the window has to shrink. `None` if it does not.
     pub fn shortfall(self, bounds: Bounds, threshold: Option<(Op, f64)>) -> Option<f64> {
         let is_narrow = bounds.window() <= self.target(bounds.upper)

@@ -9,7 +9,8 @@ use crate::base::budget::Budget;
 use crate::base::problem::Problem;
 use crate::base::text::number;
 use crate::export::{Exported, Purpose};
-use crate::property::Measure;
+use crate::expr::Expr;
+use crate::property::{Formula, Measure};
 use crate::{prism, simulate};
 
 /// PRISM's absolute error for one time-bounded query at `-epsilon 1e-9`, with room for its rounding.
@@ -27,6 +28,16 @@ pub fn with_prism(
     report: &mut Report,
 ) -> Result<(), Problem> {
     let launcher = prism::find(options.prism.as_deref())?;
+    let longest =
+        plan.questions.iter().filter_map(|q| q.query.measure.time_bound()).fold(0.0, f64::max);
+    for (phase, chain) in rounds.chains.phases.iter().enumerate() {
+        // The loop on the sink has the rate 1.
+        if chain.fastest_transition().max(1.0) * rounds.chains.duration(phase, longest) > 2e9 {
+            let cause =
+                "PRISM cannot check this chain: its fastest rate times the time bound is above 2e9";
+            return Err(Problem::new(cause, "shorten the time bound, or leave out --run-prism"));
+        }
+    }
     let (mut sums, mut version) = (vec![None; outcomes.len()], String::new());
     for run in &exported.runs {
         options.tell("running PRISM", rounds.chains.states(), None);
@@ -65,6 +76,13 @@ pub fn with_prism(
         let each = if query.measure.horizon().is_finite() { TIMED_ERROR } else { ITERATED_ERROR };
         let error = each * exported.runs.len() as f64;
         let text = &outcome.property;
+        let size = outcome.upper.unwrap_or(upper.max(f64::MIN_POSITIVE));
+        if size > 0.0 && size < 10.0 * error {
+            report.warn(format!(
+                "PRISM cannot confirm the digits of {text}: its error is absolute, up to {}",
+                number(error)
+            ));
+        }
         let (Some(finding), Some(_)) = (&rounds.findings[index], outcome.lower) else {
             outcome.verdict =
                 query.threshold.map(|threshold| verdict(lower - error, upper + error, threshold));
@@ -80,7 +98,9 @@ pub fn with_prism(
         let slack = error + if is_same { ours.error } else { ours.window() };
         let agrees = (ours.lower - error..=ours.lower + slack).contains(&lower)
             && (ours.upper - slack..=ours.upper + error).contains(&upper);
-        if !agrees {
+        if !agrees && has_extreme_threshold(&query.measure) {
+            report.warn(format!("PRISM cannot confirm {text}: its error is too large to compare an inner probability with 0 or 1"));
+        } else if !agrees {
             let [theirs, ours] =
                 [[lower, upper], [ours.lower, ours.upper]].map(|b| b.map(number).join(", "));
             let cause = format!(
@@ -88,14 +108,18 @@ pub fn with_prism(
             );
             let way_out = "do not rely on either number; try without --prism-arg, and otherwise report this with the model";
             report.errors.push(Problem::new(cause, way_out).to_string());
-        } else if ours.upper > 0.0 && ours.upper < 10.0 * error {
-            report.warn(format!(
-                "PRISM cannot confirm the digits of {text}: its error is absolute, up to {}",
-                number(error)
-            ));
         }
     }
     Ok(())
+}
+
+fn has_extreme_threshold(measure: &Measure) -> bool {
+    let is_extreme = |part: &Expr| {
+        let mut bounds = part.args().iter().filter_map(Expr::constant);
+        part.args().iter().any(|arg| Formula::nested_index(arg).is_some())
+            && bounds.any(|bound| bound.min(1.0 - bound) < ITERATED_ERROR)
+    };
+    measure.exprs().iter().any(|expr| expr.any(&is_extreme))
 }
 
 /// Ours is the mean of the mass that stayed, and PRISM counts the rest as 0.

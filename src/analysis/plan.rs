@@ -186,12 +186,9 @@ impl Planner<'_> {
 
     fn course(&mut self, text: &str, measure: &Measure) -> Vec<f64> {
         let Some(step) = self.options.step else { return Vec::new() };
-        let end = match measure {
-            Measure::Until(until) => {
-                Some(until.times.end().time).filter(|end| end.is_finite()).or(self.options.time)
-            }
-            Measure::Steady(_) => None,
-        };
+        let end = measure
+            .time_bound()
+            .or(self.options.time.filter(|_| matches!(measure, Measure::Until(_))));
         if end.is_none() {
             self.network.notes.push(format!("{text} has no time bound, so it has no course"));
         }
@@ -221,12 +218,19 @@ impl Planner<'_> {
     fn times(&mut self, questions: &[Question]) -> Vec<f64> {
         let options = self.options;
         if options.moments.is_none() && options.distributions.is_empty() {
+            let is_unbounded = |question: &Question| question.query.measure.time_bound().is_none();
+            if options.time.is_some()
+                && options.step.is_none()
+                && questions.iter().any(is_unbounded)
+            {
+                self.network.notes.push(
+                    "--time does not bound a property; write the bound into it, as in F<=100"
+                        .into(),
+                );
+            }
             return options.time.filter(|_| questions.is_empty()).into_iter().collect();
         }
-        let ends = questions.iter().filter_map(|question| match &question.query.measure {
-            Measure::Until(until) => Some(until.times.end().time).filter(|end| end.is_finite()),
-            Measure::Steady(_) => None,
-        });
+        let ends = questions.iter().filter_map(|question| question.query.measure.time_bound());
         let untimed = || Problem::new("moments and distributions need a time", "pass --time T");
         let end = options.time.or(ends.reduce(f64::max)).ok_or_else(untimed);
         let times = end.and_then(|end| options.step.map_or(Ok(vec![end]), |step| grid(step, end)));

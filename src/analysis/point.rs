@@ -2,8 +2,8 @@
 
 use super::accuracy::verdict;
 use super::plan::Plan;
-use super::report::{ChainSize, CoursePoint, Kind, Outcome, Point, Report};
-use super::rounds::Rounds;
+use super::report::{ChainSize, CoursePoint, Kind, Outcome, Point, Report, Verdict};
+use super::rounds::{Finding, Rounds};
 use super::{Options, confirm};
 use crate::base::budget::{Budget, Stopped};
 use crate::base::problem::Problem;
@@ -26,6 +26,7 @@ pub fn run(
         property: question.text.clone(),
         name: question.name.clone(),
         set: set.clone(),
+        time_bound: question.query.measure.time_bound(),
         ..Outcome::default()
     };
     let mut outcomes: Vec<Outcome> = plan.questions.iter().map(outcome).collect();
@@ -73,17 +74,23 @@ fn record(
         return;
     }
     if let Some(seen) = &rounds.observation {
+        if seen.moments.iter().any(|moments| moments.lost > 0.01) {
+            report.warn("the moments leave out more than 1% of the mass, and have no value where all of it was lost");
+        }
         report.moments.extend_from_slice(&seen.moments);
         report.distributions.extend_from_slice(&seen.distributions);
     }
     for ((question, finding), outcome) in plan.questions.iter().zip(&rounds.findings).zip(outcomes)
     {
-        let Some(answer) = finding.as_ref().map(|finding| &finding.answer) else { continue };
+        let Some(Finding { answer, is_confirmed, .. }) = finding else { continue };
         let (lower, upper) = (answer.bounds.lower, answer.bounds.upper);
         outcome.kind = Some(if answer.is_estimate { Kind::Estimate } else { Kind::Bounds });
         (outcome.lower, outcome.upper) = (Some(lower), Some(upper));
         outcome.verdict =
-            question.query.threshold.map(|threshold| verdict(lower, upper, threshold));
+            question.query.threshold.map(|threshold| match answer.is_estimate && !is_confirmed {
+                true => Verdict::Undecided,
+                false => verdict(lower, upper, threshold),
+            });
         let course = question.times.iter().zip(&answer.course);
         outcome.course =
             course.map(|(&time, b)| CoursePoint { time, lower: b.lower, upper: b.upper }).collect();

@@ -127,6 +127,9 @@ pub struct Outcome {
     /// The values that were set.
     #[serde(skip_serializing_if = "Point::is_empty", serialize_with = "any_numbers")]
     pub set: Point,
+    /// The end of its time bound, if it has one.
+    #[serde(skip)]
+    pub time_bound: Option<f64>,
     /// `None` if nothing was computed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub kind: Option<Kind>,

@@ -32,7 +32,7 @@ pub struct Finding {
     /// The size of the chain that it is about, which an early end may leave behind the last one.
     pub states: usize,
     /// An estimate needs a second chain to agree with.
-    is_confirmed: bool,
+    pub is_confirmed: bool,
     /// The bounds before they were widened to those of that second chain.
     own: Bounds,
     windows: Vec<f64>,
@@ -67,8 +67,7 @@ impl<'a> Rounds<'a> {
     ) -> Result<Self, Problem> {
         let accuracy = Accuracy::new(options);
         let has_aim = !plan.questions.is_empty() || !plan.times.is_empty();
-        let refines =
-            has_aim && !(accuracy.is_default() && (options.tol.is_some() || options.no_solve));
+        let refines = has_aim && !(accuracy.is_default() && options.tol.is_some());
         let mut this = Self {
             chains: Chains::new(Arc::clone(&plan.system))?,
             findings: plan.questions.iter().map(|_| None).collect(),
@@ -166,7 +165,7 @@ impl<'a> Rounds<'a> {
         let Some(finding) = &self.findings[index] else { return Need::Effort };
         let (query, answer) = (&self.plan.questions[index].query, &finding.answer);
         let mut shortfall = self.accuracy.shortfall(answer.bounds, query.threshold);
-        let doubt = answer.doubt / (10.0 * self.accuracy.target(answer.bounds.upper.max(1e-15)));
+        let doubt = answer.doubt / self.accuracy.doubt(answer.bounds.lower);
         if answer.is_estimate && (doubt > 1.0 || !finding.is_confirmed) {
             shortfall = Some(shortfall.unwrap_or(1.0).max(doubt).max(4.0));
         }
@@ -177,8 +176,13 @@ impl<'a> Rounds<'a> {
             }
             _ => false,
         };
-        let is_at_floor =
-            !answer.is_estimate && answer.bounds.window() <= 1.2 * answer.bounds.error;
+        // With no time bound, a larger chain may let the graph settle what the numbers could not.
+        let may_settle = query.measure.horizon().is_infinite()
+            && answer.bounds.error > 1e-6
+            && finding.states < CHEAP;
+        let is_at_floor = !answer.is_estimate
+            && !may_settle
+            && answer.bounds.window() <= 1.2 * answer.bounds.error;
         if answer.can_improve {
             Need::Effort
         } else if self.chains.is_complete() || is_at_floor || has_stalled && finding.states > STALL

@@ -50,9 +50,9 @@ fn row(set: &Point, numbers: &[(&str, Option<f64>)], kind: &str) -> Row {
     let name =
         |name: &str| if COLUMNS.contains(&name) { format!("set {name}") } else { text(name) };
     let mut row: Row = set.iter().map(|(id, value)| (name(id), number(*value))).collect();
-    row.extend(
-        numbers.iter().filter_map(|(name, value)| Some((name.to_string(), number((*value)?)))),
-    );
+    row.extend(numbers.iter().filter_map(|(name, value)| {
+        Some((name.to_string(), number(value.filter(|value| !value.is_nan())?)))
+    }));
     row.insert("kind".into(), kind.into());
     row
 }
@@ -78,19 +78,17 @@ fn result_rows(result: &Outcome) -> Vec<Row> {
         timed.map(|cells| row(&result.set, &cells.map(|(n, v)| (n, Some(v))), kind)).collect();
     let mut last = row(&result.set, &last, kind);
     last.extend(result.verdict.map(|verdict| {
-        let word = match verdict {
-            Verdict::True => "true",
-            Verdict::False => "false",
-            Verdict::Undecided => "",
-        };
-        ("verdict".into(), word.into())
+        (
+            "verdict".into(),
+            if verdict == Verdict::Undecided {
+                String::new()
+            } else {
+                (verdict == Verdict::True).to_string()
+            },
+        )
     }));
     // The course of a property with no time bound ends before its result.
-    if result
-        .course
-        .last()
-        .is_some_and(|end| (Some(end.lower), Some(end.upper)) == (result.lower, result.upper))
-    {
+    if result.time_bound.is_some() {
         rows.pop();
     } else if !rows.is_empty() {
         last.insert("time".into(), "inf".into());

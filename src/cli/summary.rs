@@ -78,11 +78,15 @@ fn facts(result: &Outcome) -> Vec<[String; 2]> {
             Verdict::False => "false",
             Verdict::Undecided => "undecided",
         };
-        ["verdict".into(), word.into()]
+        let is_proven = result.kind == Some(Kind::Bounds) || verdict == Verdict::Undecided;
+        ["verdict".into(), if is_proven { word.into() } else { format!("{word} (not proven)") }]
     }));
     facts.extend(result.prism.as_ref().map(|prism| {
         let [low, high] = outward(prism.lower.max(0.0), prism.upper.max(prism.lower).max(0.0));
-        [format!("PRISM {}", prism.version), format!("between {low} and {high}")]
+        [
+            format!("PRISM {}", prism.version),
+            format!("between {low} and {high}, give or take its own error"),
+        ]
     }));
     facts.extend(result.simulation.map(|seen| {
         let ([low, high], estimate) =

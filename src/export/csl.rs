@@ -59,8 +59,8 @@ impl Sheet {
         self.comment(&question.text);
         let name = question.name.clone().unwrap_or_else(|| format!("property{}", index + 1));
         let weight = phase.as_ref().map(|_| namer.fresh(&format!("{name}_mass")));
-        let mut write = |side, labels_only| {
-            let mut writer = Writer { table, namer, labels_only };
+        let mut write = |side, for_storm| {
+            let mut writer = Writer { table, namer, for_storm };
             let stated = |query: Stated| query.map(Some);
             match (&question.measure, &phase) {
                 (Measure::Until(until), Some((span, _))) if !question.measure.is_nesting() => {
@@ -81,20 +81,25 @@ impl Sheet {
         for (side, (suffix, queries)) in sides.into_iter().enumerate() {
             let [Some(prism), Some(storm)] = queries else { continue };
             let name = namer.fresh(&format!("{name}_{suffix}"));
-            let weighted = weight
-                .as_ref()
-                .map(|weight| format!("filter(sum, (R{{\"{weight}\"}}=? [ I=0 ]) * ({prism}))"));
+            let weighted = weight.as_ref().map(|_| {
+                format!("filter(sum, (R{{{}}}=? [ I=0 ]) * ({prism}))", table.rewards.len() + 1)
+            });
             self.ask(&name, &weighted.unwrap_or(prism), Purpose::Bound { property: index, side });
-            self.storm += &format!("\"{name}\": {storm};\n");
+            let is_complement = phase.is_none()
+                && matches!(&question.measure, Measure::Until(until) if until.complement);
+            let prefix = if is_complement { "one_minus_" } else { "" };
+            self.storm += &format!("\"{prefix}{name}\": {storm};\n");
         }
         if let (Some(name), Some((_, values))) = (weight, phase) {
             table.rewards.push(Reward { name, expr: None, values });
         }
     }
 
-    pub fn add_mean(&mut self, namer: &mut Namer, index: usize, reward: &str, time: f64) {
+    /// Of the table's last reward. PRISM 4.8 knows imported rewards only by their numbers.
+    pub fn add_mean(&mut self, table: &Table, namer: &mut Namer, index: usize, time: f64) {
+        let (number, reward) = (table.rewards.len(), &table.rewards[table.rewards.len() - 1].name);
         self.prism += &format!("\n// An estimate of the mean of {reward}: the sink counts as 0.\n");
-        let query = format!("R{{\"{reward}\"}}=? [ I={} ]", literal(time));
+        let query = format!("R{{{number}}}=? [ I={} ]", literal(time));
         self.ask(&namer.fresh(&format!("{reward}_mean")), &query, Purpose::Mean(index));
     }
 

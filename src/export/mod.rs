@@ -139,6 +139,11 @@ pub fn write(
         )
     };
     remarks.extend(chains.system.valid_until.map(caveat));
+    if content.formats.iter().all(|format| *format == Format::Drn) {
+        remarks.push(
+            "That command needs --format explicit. Storm reads the .drn with the .props.".into(),
+        );
+    }
     let mut handovers = Handovers::new(chains, &content.questions, content.window, budget);
     let notes = std::mem::take(&mut handovers.notes);
     let (files, runs, unstated) = Default::default();
@@ -191,10 +196,11 @@ fn add_rewards(
             continue;
         }
         values.push(0.0);
-        if let (Some(time), None) = (content.time, &table.start) {
-            sheet.add_mean(namer, index, &name, time);
-        }
+
         table.rewards.push(Reward { name, expr: Some(expr.at_time(table.phase.clock)), values });
+        if let (Some(time), None) = (content.time, &table.start) {
+            sheet.add_mean(table, namer, index, time);
+        }
     }
 }
 

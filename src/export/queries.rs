@@ -28,13 +28,13 @@ pub type Stated = Result<String, &'static str>;
 pub struct Writer<'a, 't> {
     pub table: &'a mut Table<'t>,
     pub namer: &'a mut Namer,
-    /// Storm knows no variables in an imported chain.
-    pub labels_only: bool,
+    /// For Storm, which knows no variables in an imported chain and no time-bounded `G`.
+    pub for_storm: bool,
 }
 
 impl Writer<'_, '_> {
     pub fn query(&mut self, measure: &Measure, side: Side) -> Stated {
-        self.operator(measure, "=?", side)
+        self.operator(measure, None, side)
     }
 
     /// The part of `until` that lies in a phase, in the phase's own time. `None` if that is 0.
@@ -61,7 +61,21 @@ impl Writer<'_, '_> {
         })
     }
 
-    fn operator(&mut self, measure: &Measure, relation: &str, side: Side) -> Stated {
+    /// For Storm, a `G` with no threshold becomes the `F` that it is the complement of.
+    fn operator(&mut self, measure: &Measure, threshold: Option<(Op, f64)>, side: Side) -> Stated {
+        if let (Measure::Until(until @ Until { complement: true, .. }), true) =
+            (measure, self.for_storm)
+        {
+            let fails = Measure::Until(Until { complement: false, ..until.clone() });
+            return self.operator(
+                &fails,
+                threshold.map(|(op, p)| (op.mirrored(), 1.0 - p)),
+                side.other(),
+            );
+        }
+        let relation = threshold.map_or("=?".into(), |(op, p)| {
+            Expr::apply(op, [Expr::name(""), Expr::Number(p)]).to_string()
+        });
         let until = match measure {
             Measure::Steady(formula) => {
                 return Ok(format!("S{relation} [ {} ]", self.formula(formula, side)?));
@@ -111,19 +125,11 @@ impl Writer<'_, '_> {
             (Expr::Apply(op, _), [Expr::Number(bound), inner]) => (op.mirrored(), inner, *bound),
             _ => (Op::Eq, expr, 0.0),
         };
-        let (sign, side) = match op {
-            Op::Gt => (">", side),
-            Op::Geq => (">=", side),
-            Op::Lt => ("<", side.other()),
-            Op::Leq => ("<=", side.other()),
-            _ => ("", side),
-        };
-        match Formula::nested_index(inner)
-            .filter(|_| !sign.is_empty() && (0.0..=1.0).contains(&bound))
-        {
-            Some(index) => {
-                self.operator(&nested[index], &format!("{sign}{}", literal(bound)), side)
-            }
+        let side = if matches!(op, Op::Lt | Op::Leq) { side.other() } else { side };
+        let is_plain =
+            matches!(op, Op::Lt | Op::Leq | Op::Gt | Op::Geq) && (0.0..=1.0).contains(&bound);
+        match Formula::nested_index(inner).filter(|_| is_plain) {
+            Some(index) => self.operator(&nested[index], Some((op, bound)), side),
             None => Err("it does more with a nested probability than compare it with a bound"),
         }
     }
@@ -144,7 +150,7 @@ impl Writer<'_, '_> {
         let label = &self.table.labels[index];
         let language = Language { columns: &self.table.columns, may_round: false };
         match language.condition(&condition) {
-            Some(text) if !self.labels_only => text,
+            Some(text) if !self.for_storm => text,
             // Storm does not know a label that no state has.
             _ if !label.holds.contains(&true) => "false".into(),
             _ => format!("\"{}\"", label.name),

@@ -2,6 +2,7 @@
 //!
 //! Truth values are numbers, as in SBML Level 3 Version 2: 0 is false and all else is true.
 
+mod clock;
 mod compile;
 mod lexer;
 mod op;
@@ -236,11 +237,5 @@ impl Expr {
 
     pub fn fold(&self) -> Self {
         self.rewrite(&mut Self::fold_top)
-    }
-
-    pub fn at_time(&self, time: f64) -> Self {
-        self.rewrite(&mut |part| {
-            if part == Self::Time { Self::Number(time) } else { part.fold_top() }
-        })
     }
 }

@@ -21,6 +21,7 @@ struct Runnable {
     trigger: Compiled,
     priority: Option<Compiled>,
     values: Vec<Compiled>,
+    volumes: Vec<(usize, Compiled)>,
     writes: Vec<usize>,
     /// The slots whose values at its execution decide what it does.
     reads: Vec<usize>,
@@ -52,11 +53,13 @@ impl Events {
         let runnable = |source: Event| {
             let values = || source.assignments.iter().map(|(_, value)| value);
             let late_values = values().filter(|_| !source.values_from_trigger_time);
+            let late_values = late_values.chain(source.volumes.iter().map(|(_, volume)| volume));
             let writes: Vec<usize> = source.assignments.iter().map(|(slot, _)| *slot).collect();
             Runnable {
                 trigger: Compiled::new(&source.trigger),
                 priority: source.priority.as_ref().map(Compiled::new),
                 values: values().map(Compiled::new).collect(),
+                volumes: source.volumes.iter().map(|(slot, v)| (*slot, Compiled::new(v))).collect(),
                 reads: late_values.chain(&source.priority).flat_map(|expr| expr.slots()).collect(),
                 moves_a_trigger: writes.iter().any(|&slot| watched[slot]),
                 writes,
@@ -194,6 +197,8 @@ impl Events {
             let value = early
                 .get(at)
                 .map_or_else(|| event.values[at].eval(&state), |bits| f64::from_bits(*bits));
+            let volume = event.volumes.iter().find(|(of, _)| *of == slot);
+            let value = value * volume.map_or(1.0, |(_, volume)| volume.eval(&state));
             let variable = &self.variables[slot];
             let stored = if variable.is_count {
                 count(value, self.round)

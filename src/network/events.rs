@@ -21,7 +21,7 @@ pub fn build(symbols: &mut Symbols, description: &mut Description) -> Vec<Event>
         let (Some(event), Some(delay)) = (resolve(symbols, source, &subject), delay) else {
             continue;
         };
-        match check(symbols, source, &event).and_then(|()| without_delay(symbols, event, &delay)) {
+        match check(symbols, &event).and_then(|()| without_delay(symbols, event, &delay)) {
             Ok(undelayed) => events.extend(undelayed),
             Err(problem) => symbols.problems.push(problem.within(&subject).at(&source.place)),
         }
@@ -46,12 +46,18 @@ fn describe(event: &sbml::Event) -> EventDescription {
 fn resolve(symbols: &mut Symbols, source: &sbml::Event, subject: &str) -> Option<Event> {
     let trigger = symbols.resolve_math(&source.trigger, subject);
     let priority = source.priority.as_ref().map(|priority| symbols.resolve_math(priority, subject));
-    let mut assignments = Vec::new();
+    let (mut assignments, mut volumes) = (Vec::new(), Vec::new());
     for assignment in &source.assignments {
         let Some(at) = symbols.target(assignment, subject) else { continue };
         let unit = symbols
             .species(at)
             .map_or(Expr::Number(1.0), |species| symbols.volume(species).times(symbols.scale()));
+        let varying = symbols
+            .meaning(&unit)
+            .ok()
+            .filter(|unit| !unit.slots().is_empty() || unit.reads_time());
+        let unit = if varying.is_some() { Expr::Number(1.0) } else { unit };
+        volumes.extend(symbols.slots[at].zip(varying));
         let math = sbml::Math {
             expr: assignment.math.expr.clone().times(unit),
             place: assignment.math.place.clone(),
@@ -66,17 +72,18 @@ fn resolve(symbols: &mut Symbols, source: &sbml::Event, subject: &str) -> Option
         values_from_trigger_time: source.values_from_trigger_time,
         priority: priority.map_or(Some(None), |priority| priority.map(Some))?,
         assignments: assignments.into_iter().collect::<Option<_>>()?,
+        volumes,
         place: source.place.clone(),
     })
 }
 
-fn check(symbols: &mut Symbols, source: &sbml::Event, event: &Event) -> Result<(), Problem> {
+fn check(symbols: &Symbols, event: &Event) -> Result<(), Problem> {
     timing::require_stepwise(&event.trigger)?;
     if !event.is_timed() {
         event
             .priority
             .iter()
-            .chain(event.assignments.iter().map(|(_, value)| value))
+            .chain(event.assignments.iter().chain(&event.volumes).map(|(_, value)| value))
             .try_for_each(timing::require_stepwise)?;
     }
     let mut assigned: Vec<usize> = event.assignments.iter().map(|(slot, _)| *slot).collect();
@@ -86,27 +93,6 @@ fn check(symbols: &mut Symbols, source: &sbml::Event, event: &Event) -> Result<(
             format!("it assigns `{}` twice", symbols.variables[pair[0]].id),
             "remove one",
         ));
-    }
-    for assignment in &source.assignments {
-        let Some(species) = symbols.index(&assignment.variable).and_then(|at| symbols.species(at))
-        else {
-            continue;
-        };
-        if symbols
-            .meaning(&symbols.volume(species))?
-            .slots()
-            .iter()
-            .any(|slot| assigned.contains(slot))
-        {
-            let cause = format!(
-                "it assigns the concentration `{}` and its compartment's size at once",
-                assignment.variable
-            );
-            return Err(Problem::new(
-                cause,
-                "make the species an amount, or use two events with priorities",
-            ));
-        }
     }
     Ok(())
 }
@@ -123,7 +109,15 @@ fn without_delay(symbols: &Symbols, event: Event, delay: &Expr) -> Result<Vec<Ev
         ));
     }
     let mut events = Vec::new();
-    for (rise, fall) in timing::spells(&event.trigger, event.initial_value, f64::INFINITY)? {
+    let endless = |_| {
+        Problem::new(
+            "it has a delay and is triggered again and again",
+            "move the delay into the trigger",
+        )
+    };
+    for (rise, fall) in
+        timing::spells(&event.trigger, event.initial_value, f64::INFINITY).map_err(endless)?
+    {
         let wait = delay.at_time(rise.time).constant().unwrap_or(f64::NAN);
         if wait.is_nan() || wait < 0.0 {
             return Err(Problem::new(

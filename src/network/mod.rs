@@ -13,6 +13,7 @@ mod slice;
 mod split;
 mod symbols;
 mod timing;
+mod variables;
 
 use indexmap::IndexMap;
 
@@ -75,6 +76,8 @@ pub struct Event {
     pub values_from_trigger_time: bool,
     pub priority: Option<Expr>,
     pub assignments: Vec<(usize, Expr)>,
+    /// For a concentration in a compartment that changes, what to multiply by at the execution.
+    pub volumes: Vec<(usize, Expr)>,
     pub place: Place,
 }
 

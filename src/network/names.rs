@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 
 use super::symbols::{Meaning, Symbols, missing_names, substitute};
 use super::{Constraint, timing};
@@ -121,6 +121,9 @@ pub(super) fn constraints(symbols: &mut Symbols) -> Vec<Result<Constraint, Probl
         let located = |problem: Problem| problem.within("constraint").at(&math.place);
         let written = symbols.functions.inline_constraint(&math.expr).map_err(located)?;
         if written.any(&is_operator) {
+            for name in written.names().into_iter().filter(|name| symbols.is_diluted(name)).collect::<IndexSet<_>>() {
+                symbols.notes.push(format!("in a property, `{name}` is a count, though elsewhere in the model it is a concentration"));
+            }
             return Ok(Constraint::Property(Property::from_constraint(name, written, math.place)));
         }
         let condition = symbols.meaning(&written).and_then(complete).map_err(located)?;

@@ -13,7 +13,8 @@ use crate::base::text::{listed, number};
 use crate::expr::{Expr, Op};
 use crate::sbml::{self, Participant};
 
-const ONE_WAY: &str = "marked reversible, but read as one-way because the law has no reverse part";
+const ONE_WAY: &str =
+    "marked reversible, but read as one-way because no part of the law is a reverse rate";
 const DETERMINISTIC: &str =
     "the law looks deterministic (X^2 for 2 X, not X*(X - 1)/2) and is used as written";
 const IGNORES_REACTANT: &str =
@@ -192,7 +193,7 @@ impl Builder<'_, '_> {
                 self.remark(DETERMINISTIC, &source.id);
             }
         }
-        if law.names().into_iter().any(|name| self.is_diluted(name)) {
+        if law.names().into_iter().any(|name| self.symbols.is_diluted(name)) {
             self.remark(VOLUME, &source.id);
         }
         let reaction = Reaction {
@@ -204,15 +205,6 @@ impl Builder<'_, '_> {
         };
         self.describe(source, &reaction, law, [taken, made]);
         self.reactions.push(reaction);
-    }
-
-    fn is_diluted(&mut self, name: &str) -> bool {
-        let Some(species) = self.symbols.index(name).and_then(|at| self.symbols.species(at)) else {
-            return false;
-        };
-        self.symbols
-            .meaning(&self.symbols.volume(species))
-            .is_ok_and(|size| size != Expr::Number(1.0))
     }
 
     fn changes(&self, taken: &Side, made: &Side) -> Vec<(usize, Expr)> {

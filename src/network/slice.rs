@@ -50,20 +50,23 @@ impl Reaction {
 
 impl Event {
     fn reads(&self, tracked: impl Fn(usize) -> bool) -> Vec<&Expr> {
-        let values =
-            self.assignments.iter().filter(|(slot, _)| tracked(*slot)).map(|(_, value)| value);
+        let values = self
+            .assignments
+            .iter()
+            .chain(&self.volumes)
+            .filter(|(slot, _)| tracked(*slot))
+            .map(|(_, value)| value);
         values.chain(&self.priority).chain([&self.trigger]).collect()
     }
 
     pub(super) fn map(&self, change: impl Fn(&Expr) -> Expr) -> Self {
+        let changed =
+            |all: &[(usize, Expr)]| all.iter().map(|(slot, x)| (*slot, change(x))).collect();
         Self {
             trigger: change(&self.trigger),
             priority: self.priority.as_ref().map(&change),
-            assignments: self
-                .assignments
-                .iter()
-                .map(|(slot, value)| (*slot, change(value)))
-                .collect(),
+            assignments: changed(&self.assignments),
+            volumes: changed(&self.volumes),
             ..self.clone()
         }
     }
@@ -103,7 +106,11 @@ impl Network {
             .map(|reaction| reaction.map(|expr| relocate(expr, &places)))
             .collect();
         let events: Vec<Event> = (events.into_iter())
-            .map(|event| Event { assignments: moved(&event.assignments), ..event.clone() })
+            .map(|event| Event {
+                assignments: moved(&event.assignments),
+                volumes: moved(&event.volumes),
+                ..event.clone()
+            })
             .filter(|event| !event.assignments.is_empty())
             .map(|event| event.map(|expr| relocate(expr, &places)))
             .collect();

@@ -4,7 +4,7 @@ use super::symbols::Symbols;
 use crate::base::limits;
 use crate::base::problem::Problem;
 use crate::expr::{Expr, Op};
-use crate::sbml::{Kind, Reaction};
+use crate::sbml::{Kind, Participant, Reaction};
 
 /// An expression as `plus − minus`. `None` is a part that is absent.
 #[derive(Clone)]
@@ -45,20 +45,11 @@ pub fn split(
     reaction: &Reaction,
     law: &Expr,
 ) -> Result<Option<[Expr; 2]>, Problem> {
-    let parts = Splitter { symbols, reaction, depth: 0 }.parts(law)?;
-    let Some(reverse) = parts.minus else { return Ok(None) };
-    // A term that vanishes without a reactant, as in `k*X*(N - Y)`, is no reverse reaction.
-    let is_only_consumed = |id: &str| {
-        let changes = symbols.index(id).is_some_and(|at| symbols.slots[at].is_some());
-        changes && reaction.products.iter().all(|product| &*product.species != id)
-    };
-    if reaction
-        .reactants
-        .iter()
-        .any(|part| is_only_consumed(&part.species) && degree(&reverse, &part.species) > 0.0)
-    {
+    let mut splitter = Splitter { symbols, reaction, depth: 0 };
+    let parts = splitter.parts(law)?;
+    let Some(reverse) = parts.minus.filter(|minus| splitter.can_be_reverse(minus)) else {
         return Ok(None);
-    }
+    };
     Ok(Some([parts.plus.unwrap_or(Expr::Number(0.0)).within_limits()?, reverse.within_limits()?]))
 }
 
@@ -109,11 +100,9 @@ impl Splitter<'_, '_> {
             },
             (Expr::Apply(Op::Minus, _), [only]) => self.parts(only)?.negated(),
             (Expr::Apply(Op::Minus, _), [a, b]) => {
-                Parts::sum(vec![self.parts(a)?, self.parts(b)?.negated()])
+                self.sum(&[a.clone(), Expr::apply(Op::Minus, [b.clone()])])?
             }
-            (Expr::Apply(Op::Plus, _), terms) => {
-                Parts::sum(terms.iter().map(|t| self.parts(t)).collect::<Result<_, _>>()?)
-            }
+            (Expr::Apply(Op::Plus, _), terms) => self.sum(terms)?,
             (Expr::Apply(Op::Divide, _), [above, below]) => {
                 self.factor(above)?.map(|part| part.over(below.clone()))
             }
@@ -138,6 +127,76 @@ impl Splitter<'_, '_> {
             }
             _ => self.by_sign(expr),
         })
+    }
+
+    /// Terms of both signs are the two directions already, so a difference inside one of them, as in
+    /// `kf*L*(total - C) - kr*C`, stays where it is.
+    fn sum(&mut self, terms: &[Expr]) -> Result<Parts, Problem> {
+        let signs: Vec<bool> = terms.iter().map(|term| self.is_negated(term)).collect();
+        let has_both = signs.contains(&true) && signs.contains(&false);
+        let mut all = Vec::new();
+        for (term, is_negated) in terms.iter().zip(signs) {
+            let is_sum = matches!(term, Expr::Apply(Op::Plus | Op::Minus, args) if args.len() > 1);
+            all.push(match self.parts(term) {
+                Ok(parts) if !parts.is_difference() || !is_negated && self.is_net_rate(&parts) => {
+                    parts
+                }
+                parts if is_sum || !has_both => parts?,
+                _ if !is_negated => Parts::positive(term),
+                _ => Parts::positive(&match term {
+                    Expr::Apply(Op::Minus, only) => only[0].clone(),
+                    _ => Expr::apply(Op::Minus, [term.clone()]),
+                })
+                .negated(),
+            });
+        }
+        Ok(Parts::sum(all))
+    }
+
+    /// Whether the factors of `term` that are not sums give it a minus sign.
+    fn is_negated(&mut self, term: &Expr) -> bool {
+        match (term, term.args()) {
+            (Expr::Apply(Op::Minus, _), [only]) => !self.is_negated(only),
+            (Expr::Apply(Op::Times | Op::Divide, _), factors) => {
+                factors.iter().filter(|factor| self.is_negated(factor)).count() % 2 == 1
+            }
+            (_, []) => self.by_sign(term).minus.is_some(),
+            _ => false,
+        }
+    }
+
+    /// The slots of those of `participants` that change.
+    fn slots(&self, participants: &[Participant]) -> Vec<usize> {
+        let slot = |part: &Participant| self.symbols.slots[self.symbols.index(&part.species)?];
+        participants.iter().filter_map(slot).collect()
+    }
+
+    fn reads_any(&mut self, expr: &Expr, slots: &[usize]) -> bool {
+        self.symbols
+            .meaning(expr)
+            .is_ok_and(|meaning| meaning.slots().iter().any(|s| slots.contains(s)))
+    }
+
+    /// Whether `parts` is a whole reversible law of its own.
+    fn is_net_rate(&mut self, parts: &Parts) -> bool {
+        let [taken, made] =
+            [&self.reaction.reactants, &self.reaction.products].map(|side| self.slots(side));
+        let Parts { plus: Some(plus), minus: Some(minus) } = parts else { return false };
+        self.reads_any(plus, &taken) && self.reads_any(minus, &made) && self.can_be_reverse(minus)
+    }
+
+    /// A term is no reverse reaction if it vanishes without a reactant, as in `k*X*(N - Y)`, or if it
+    /// would use up products without reading any participant, as in `k*(1 - R/(K + R))`.
+    fn can_be_reverse(&mut self, minus: &Expr) -> bool {
+        let reaction = self.reaction;
+        let [taken, made] = [&reaction.reactants, &reaction.products].map(|side| self.slots(side));
+        let needs_reactant = reaction.reactants.iter().any(|part| {
+            let is_used_up =
+                self.slots(std::slice::from_ref(part)).iter().any(|s| !made.contains(s));
+            is_used_up && degree(minus, &part.species) > 0.0
+        });
+        let is_asked = made.is_empty() || self.symbols.settings.split_reversible;
+        !needs_reactant && (is_asked || self.reads_any(minus, &[taken, made].concat()))
     }
 
     fn product(&mut self, factors: &[Expr]) -> Result<Parts, Problem> {

@@ -132,7 +132,13 @@ fn breaks<'a>(
 
 fn crossings(op: Op, args: &[Expr], probe: f64, from: f64, to: f64) -> Result<Vec<f64>, Problem> {
     let mut lines: Vec<[f64; 2]> = args.iter().map(|arg| line(arg, probe)).collect();
-    let meet = |[a, b]: [f64; 2], [c, d]: [f64; 2]| (d - b) / (a - c);
+    let meet = |[a, b]: [f64; 2], [c, d]: [f64; 2]| {
+        // A computed root such as 3 * 0.1 is the 0.3 that a time bound would name.
+        let (root, is_stated) =
+            ((d - b) / (a - c), (a - c).abs() == 1.0 && b * d == 0.0 && op.is_comparison());
+        let short: f64 = format!("{root:.11e}").parse().unwrap_or(root);
+        if !is_stated && (short - root).abs() <= 1e-14 * root.abs() { short } else { root }
+    };
     match op {
         Op::Floor | Op::Ceiling | Op::Quotient | Op::Rem if lines[0][0] != 0.0 => {
             let ([slope, intercept], period) = (lines[0], lines.get(1).map_or(1.0, |line| line[1]));
@@ -222,6 +228,24 @@ mod tests {
         assert_eq!(starts("rem(t, 24) < 6", 50.0), [0.0, 6.0, 24.0, 30.0, 48.0].map(at));
         assert_eq!(starts("x * floor(t / 4)", 8.0), [0.0, 4.0, 8.0].map(at));
         assert_eq!(starts("min(2*t, 10 - t) >= 4", 9.0), [at(0.0), at(2.0), after(6.0)]);
+    }
+
+    #[test]
+    fn rounding_loses_no_moment() {
+        let rises = |text, horizon| {
+            spells(&parsed(text), false, horizon)
+                .unwrap()
+                .into_iter()
+                .map(|s| s.0.time)
+                .collect::<Vec<_>>()
+        };
+        assert_eq!(rises("t/49 == 1", 100.0), [49.0]);
+        assert_eq!(rises("t/49 >= 1", 49.0), [49.0]);
+        assert_eq!(rises("t/49 == floor(t/49)", 100.0), [0.0, 49.0, 98.0]);
+        assert_eq!(
+            rises("rem(t, 0.1) == 0", 9.99),
+            (0..100).map(|n| f64::from(n) / 10.0).collect::<Vec<_>>()
+        );
     }
 
     #[test]

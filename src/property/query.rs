@@ -107,6 +107,12 @@ impl Measure {
         matches!(self, Self::Steady(_)) || self.nested().any(Self::has_steady_state)
     }
 
+    /// The end of its own times, if they have one.
+    pub fn time_bound(&self) -> Option<f64> {
+        let Self::Until(until) = self else { return None };
+        Some(until.times.end().time).filter(|end| end.is_finite())
+    }
+
     /// How far into the future the value depends on.
     pub fn horizon(&self) -> f64 {
         match self {

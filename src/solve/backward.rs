@@ -1,7 +1,7 @@
 //! Nested operators: bounds for every state, and from them where a formula surely or possibly holds.
 
 use super::flow::{Direction, Flow};
-use super::graph::{live_states, role_of, settle_fates};
+use super::graph::{can_succeed, live_states, role_of, settle_fates};
 use super::linear::System;
 use super::steady::LongRun;
 use super::until::{Truths, plain_truth, roles};
@@ -119,6 +119,15 @@ impl<'a> Nested<'a> {
         let hopeful = if until.times.is_from_start() { truths } else { &hopeful };
         let fates = settle_fates(self.chain, &roles(hopeful, true));
         values.iter_mut().zip(fates).filter(|(_, f)| *f == Role::No).for_each(|(v, _)| *v = 0.0);
+        // And what can reach one at any time is above 0, however little of that the steps saw.
+        if until.times.is_from_start() && until.times.end().time > 0.0 {
+            let can = can_succeed(self.chain, &roles(truths, true));
+            values
+                .iter_mut()
+                .zip(can)
+                .filter(|(_, can)| *can)
+                .for_each(|(v, _)| *v = v.max(0f64.next_up()));
+        }
         Ok(values)
     }
 

@@ -23,7 +23,9 @@ const LONGEST: f64 = 1e10;
 const ROUNDING: f64 = 2.0 * f64::EPSILON;
 
 pub fn applies(steps: f64, slop: f64) -> bool {
-    steps > SHORTEST && slop > 10.0 * ROUNDING * steps
+    // With little room for the terms to grow, legs stay short, which only a stiff chain repays.
+    let room = if steps > 5e4 { 10.0 } else { 200.0 };
+    steps > SHORTEST && slop > room * ROUNDING * steps
 }
 
 /// More slop than this would hardly make the legs longer.
@@ -127,7 +129,7 @@ pub fn pass(
         effort.afford(spent + expected, cost * (spent + expected))?;
         let keep_end = keep_end || span < left;
         let (passage, steps) = if is_plain {
-            (length, plain_steps) = (FIRST / rate, 3.0 * plain_steps);
+            (length, plain_steps) = (FIRST / rate, 5.0 * plain_steps);
             let effort = Effort { tail: effort.tail.min(effort.slop * 1e-4), ..*effort };
             (Some(uniform::adapt(flow, whole.end.clone(), span, &effort)?), expected as usize)
         } else {

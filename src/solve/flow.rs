@@ -173,7 +173,7 @@ impl Flow {
             effort.afford(0.0, squaring)?;
             return squaring::pass(self, &start, duration, self.direction, effort);
         }
-        if is_forward && steps > uniform::LEG_STEPS {
+        if is_forward && steps > 3.0 * uniform::LEG_STEPS {
             return uniform::adapt(self, start, duration, effort);
         }
         uniform::pass(self, start, duration, self.fastest, keep_end, effort)

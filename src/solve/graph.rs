@@ -50,3 +50,14 @@ pub fn settle_fates(chain: &Chain, roles: &[Role]) -> Vec<Role> {
 pub fn live_states(roles: &[Role]) -> Vec<u32> {
     (0..roles.len() as u32).filter(|&state| roles[state as usize] == Role::Live).collect()
 }
+
+/// By state, whether a path through live states leads to a state that says yes.
+pub fn can_succeed(chain: &Chain, roles: &[Role]) -> Vec<bool> {
+    let mut can: Vec<bool> = roles.iter().map(|&role| role == Role::Yes).collect();
+    for component in components(chain, |state| roles[state as usize] == Role::Live) {
+        let mut targets = component.iter().flat_map(|&state| chain.row(state));
+        let found = targets.any(|(target, _)| can.get(target as usize) == Some(&true));
+        component.iter().for_each(|&state| can[state as usize] = found);
+    }
+    can
+}

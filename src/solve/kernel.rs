@@ -15,7 +15,7 @@ pub const LANES: usize = 4;
 /// Positions in one piece of parallel work.
 const CHUNK: usize = 1024;
 /// With fewer tiles, a further thread costs more than it saves.
-const TILES_PER_THREAD: usize = 8_000;
+const TILES_PER_THREAD: usize = 4_500;
 /// Blocks whose inflow is worked out before the rest of their step.
 const RUN: usize = 32;
 /// A matrix this small stays in the cache, where prefetching only costs.
@@ -148,7 +148,11 @@ impl Matrix {
     pub fn step(&self, step: Step, team: &Team) {
         assert!(step.from.len() == self.size && step.to.len() == self.size);
         let Step { from, to, exit_rates, rate, norms, sums } = step;
-        let pieces = if team.size() == 1 { 1 } else { 16 * team.size() };
+        let pieces = if team.size() == 1 {
+            1
+        } else {
+            (self.tiles.len() / TILES_PER_THREAD / team.size()).min(16) * team.size()
+        };
         let length = self.size.div_ceil(pieces).next_multiple_of(CHUNK);
         let mut sums = sums.map(|(sum, weight)| (sum.chunks_mut(length), weight));
         let mut norms = norms.chunks_mut(length / CHUNK);
@@ -189,44 +193,30 @@ impl Matrix {
 
     #[inline(always)]
     fn run<const CHEBYSHEV: bool, const PREFETCH: bool>(&self, start: usize, step: Step) {
-        use std::array::from_fn;
-
         let Step { from, to, exit_rates, rate, norms, mut sums } = step;
         let per_step = if CHEBYSHEV { 2.0 } else { 1.0 } / rate;
         let mut inflows = [[0.0; LANES]; RUN];
-        let mut norm = [0.0; LANES];
         for (index, to) in to.chunks_mut(RUN * LANES).enumerate() {
-            let (at, to) = (index * RUN * LANES, to.as_chunks_mut::<LANES>().0);
-            let values = &mut inflows[..to.len()];
-            let [old, exits] =
-                [from, exit_rates].map(|all| all[start + at..].as_chunks::<LANES>().0);
-            let later =
-                [to.as_ptr().cast(), exits.as_ptr().cast(), sums[0].0.as_ptr().wrapping_add(at)];
-            self.multiply::<PREFETCH>((start + at) / LANES, from, values, later);
-            for ((value, new), (old, exit)) in values.iter_mut().zip(to).zip(old.iter().zip(exits))
+            let (at, blocks) = (index * RUN * LANES, &mut inflows[..to.len() / LANES]);
+            let [old, exits] = [from, exit_rates].map(|all| &all[start + at..]);
+            let later = [to.as_ptr(), exits.as_ptr(), sums[0].0.as_ptr().wrapping_add(at)];
+            self.multiply::<PREFETCH>((start + at) / LANES, from, blocks, later);
+            let values = blocks.as_flattened_mut();
+            for ((value, new), (old, &exit)) in values.iter_mut().zip(to).zip(old.iter().zip(exits))
             {
-                *value = from_fn(|l| (value[l] + old[l] * (rate - exit[l])) * per_step);
-                if CHEBYSHEV {
-                    *value = from_fn(|l| value[l] - new[l]);
-                    norm = from_fn(|l| norm[l] + value[l].abs());
-                    *new = *value;
-                } else {
-                    *new =
-                        from_fn(
-                            |l| if (value[l] > TINY) & (exit[l] <= rate) { value[l] } else { 0.0 },
-                        );
-                }
+                *value =
+                    (*value + old * (rate - exit)) * per_step - if CHEBYSHEV { *new } else { 0.0 };
+                *new = if CHEBYSHEV | (*value > TINY) & (exit <= rate) { *value } else { 0.0 };
             }
             for (sum, weight) in sums.iter_mut().filter(|(sum, _)| !sum.is_empty()) {
                 let weight = *weight;
-                sum[at..]
-                    .iter_mut()
-                    .zip(values.as_flattened())
-                    .for_each(|(sum, x)| *sum += weight * x);
+                sum[at..].iter_mut().zip(&*values).for_each(|(sum, x)| *sum += weight * x);
             }
             if CHEBYSHEV {
+                let add = |sum: Lanes, x: &Lanes| std::array::from_fn(|l| sum[l] + x[l].abs());
                 let before = if at % CHUNK == 0 { 0.0 } else { norms[at / CHUNK] };
-                norms[at / CHUNK] = before + std::mem::take(&mut norm).iter().sum::<f64>();
+                norms[at / CHUNK] =
+                    before + blocks.iter().fold([0.0; LANES], add).iter().sum::<f64>();
             }
         }
     }

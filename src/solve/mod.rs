@@ -186,6 +186,12 @@ pub fn solve(chains: &Chains, measure: &Measure, times: &[f64], mut effort: Effo
             stopped: Some(stopped),
             ..Answer::new(Bounds::UNKNOWN, &effort)
         });
+        if answer.is_estimate {
+            // Not a bound on its error, but a sign of which digits mean nothing.
+            let blur = 0.01 * answer.doubt;
+            answer.bounds.lower = (answer.bounds.lower - blur).max(0.0);
+            answer.bounds.upper = (answer.bounds.upper + blur).min(1.0);
+        }
         // A rare answer needs a shorter tail, which only a first answer can tell.
         let Bounds { lower, upper, error } = answer.bounds;
         let size = (upper - error).max(lower).max(upper * 1e-12);

@@ -80,13 +80,19 @@ pub fn solve(
         complement: false,
     };
     let mut walk = Walk::new(chains, effort, false);
+    let reach = run(&mut walk, &nothing, &[], effort, plain_truths(&nothing));
+    let mut bounds = joined((&low.bounds, &high.bounds));
+    if walk.tally.lost < 1e-60 && reach.stopped.is_none() {
+        // What is still open then is an inner comparison that is too close to call.
+        bounds.error = bounds.window();
+    }
     Ok(Answer {
-        bounds: joined((&low.bounds, &high.bounds)),
+        bounds,
         course: low.course.iter().zip(&high.course).map(joined).collect(),
         stopped: low.stopped.or(high.stopped),
         is_estimate: nested.is_estimate,
         doubt: nested.doubt,
-        ..run(&mut walk, &nothing, &[], effort, plain_truths(&nothing))
+        ..reach
     })
 }
 
@@ -168,6 +174,7 @@ fn run(
         _ => snapshot(walk, &[]),
     };
     let bounds = tally.bounds(until.complement);
+    course.truncate(times.partition_point(|&time| time < end.time));
     course.resize(times.len(), bounds);
     let traffic = std::mem::take(&mut walk.traffic);
     Answer { course, traffic, stopped: walk.stopped, ..Answer::new(bounds, effort) }

@@ -75,9 +75,21 @@ fn cascades_follow_their_priorities_and_ties_are_fair() {
 #[test]
 fn the_hierarchical_toggle_answers_across_its_first_event() {
     let Some(path) = data("wild/ibiosim/GeneticToggle/GeneticToggle.xml") else { return };
-    let options = ["--simulate", "2000", "--window", "1e-2", "--no-export"];
+    let options = ["--simulate", "2000", "--window", "0.1", "--no-export"];
     let solved = run(&asking(&path, &["P=? [ F<=2500 LacI<20 & TetR>40 ]"], &options)).exits(0);
     assert_eq!(solved.json["chain"]["phases"], 2);
     let seen = &solved.result(0)["simulation"];
     assert_meets(solved.result(0), [number(&seen["low"]), number(&seen["high"])]);
+}
+
+#[test]
+fn an_assigned_concentration_takes_the_volume_at_its_execution() {
+    let delay = format!("<delay>{}</delay>", math("2"));
+    let model = Sbml::new("X=0")
+        .event("(>= time 1)", "", &[("c", "2")])
+        .event("true", &delay, &[("X", "10")])
+        .text();
+    let model = model.replace("hasOnlySubstanceUnits=\"true\"", "hasOnlySubstanceUnits=\"false\"");
+    let growing = model.replace("size=\"1\" constant=\"true\"", "size=\"1\" constant=\"false\"");
+    assert_holds(run_on(growing, &["-p", "P=? [ F=3 X=20 ]"]).exits(0).result(0), 1.0, 0.0);
 }

@@ -133,3 +133,29 @@ fn property_files_are_read_as_people_save_them() {
     }
     run(&[&fixture("toggle"), "-p", "P=? [ F<=1 Laci>3 ]"]).refuses("did you mean `LacI`");
 }
+
+#[test]
+fn an_estimate_looks_past_a_rarely_entered_region_and_gives_no_hasty_verdict() {
+    // From 50 on, births run at 30, so nearly all of the long run is spent around 300.
+    let switch = Sbml::new("X=0")
+        .reaction("-> X", "(+ 1 (* 29 (>= X 50)))")
+        .reaction("X ->", "(* 0.1 X)")
+        .text();
+    assert_meets(
+        run_on(switch, &["-p", "S=? [ X>100 ]", "--window", "1e-9"]).exits(0).result(0),
+        [1.0 - 1e-9, 1.0],
+    );
+    let verdict = |property, flags: &[&str]| {
+        run(&asking(&fixture("birth_death"), &[property], flags)).exits(0).result(0)["verdict"]
+            .clone()
+    };
+    assert_eq!(verdict("S>0 [ X>=60 ]", &[]), true);
+    assert!(verdict("S>0.5 [ X>=10 ]", &["--tol", "0.1"]).is_null());
+}
+
+#[test]
+fn an_inner_comparison_with_zero_is_decided_by_the_graph_or_given_up() {
+    let check = |property| run(&[&fixture("birth_death"), "-p", property]);
+    assert_holds(check("P=? [ G<=10 P>0 [ F<=1 X>=30 ] ]").exits(0).result(0), 1.0, 1e-3);
+    assert_holds(check("P=? [ F<=10 P<=0 [ F<=1 X<0 ] ]").exits(4).result(0), 1.0, 1.0);
+}

@@ -198,3 +198,28 @@ fn all_that_is_no_markov_chain_is_refused_in_one_report() {
     }
     assert_eq!(refused.json["model"]["species"][0]["initial"], 5);
 }
+
+#[test]
+fn a_difference_inside_one_direction_stays_there() {
+    // The species, the reaction and its law, and the propensities that it must start with.
+    let cases: [(&str, &str, &str, &[f64]); 9] = [
+        ("D=2 M=4", "D <-> 2*M", "(- (* 3 D) (/ (* M (- M 1)) 2))", &[6.0, 6.0]),
+        ("D=2 M=4", "2*M <-> D", "(- (/ (- (^ M 2) M) 2) (* 5 D))", &[6.0, 10.0]),
+        ("X=4", "X <-> 2*X", "(- (* 5 X) (* X (- X 1)))", &[20.0, 12.0]),
+        ("L=5 C=1", "L <-> C", "(- (* L (- 3 C)) (* 7 C))", &[10.0, 7.0]),
+        ("A=5 B=1", "A <-> B", "(+ (* 2 (- 6 B)) (* -3 (- 6 A)))", &[10.0, 3.0]),
+        ("A=5 B=1", "A <-> B", "(- (* 2 (- A (* 3 B))) B)", &[10.0, 7.0]),
+        ("A=5 B=1", "A <-> B", "(* -2 (- (* 3 B) A))", &[10.0, 6.0]),
+        ("P=2 R=3", "<-> P", "(* 8 (- 1 (/ R (+ 1 R))))", &[2.0]),
+        ("X=2 Y=3", "X <-> Y", "(* X (- 5 Y))", &[4.0]),
+    ];
+    for (species, equation, law, expected) in cases {
+        let described =
+            run_on(Sbml::new(species).reaction(equation, law).text(), &["--describe"]).exits(0);
+        let found: Vec<f64> = items(&described.json["model"]["reactions"])
+            .iter()
+            .map(|r| number(&r["initial_propensity"]))
+            .collect();
+        assert_eq!(found, expected, "{law}");
+    }
+}

@@ -24,7 +24,7 @@ pub fn required(variable: &str) -> Option<String> {
     let value = std::env::var(variable).ok().filter(|value| !value.is_empty());
     if value.is_none() {
         let test = std::thread::current().name().unwrap_or("a test").to_owned();
-        writeln!(std::io::stderr(), "SKIPPED {test}: ${variable} is not set").unwrap();
+        _ = writeln!(std::io::stderr(), "SKIPPED {test}: ${variable} is not set");
     }
     value
 }
