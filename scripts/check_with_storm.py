@@ -42,9 +42,8 @@ def compare(report: Json, path: Path) -> tuple[int, list[str]]:
     compared, faults = 0, []
     for index, result in enumerate(report["results"], 1):
         name = result.get("name", f"property{index}")
-        if result["kind"] != "bounds" or f"{name}_lower" not in values:
-            continue
-        for side in ("lower", "upper"):
+        answered = [side for side in ("lower", "upper") if f"{name}_{side}" in values]
+        for side in answered if result["kind"] == "bounds" else []:
             compared += 1
             if not abs(values[f"{name}_{side}"] - result[side]) <= TOLERANCE:
                 faults.append(f"{path}: Storm's {side} is {values[f'{name}_{side}']}: {result}")

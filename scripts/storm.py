@@ -21,7 +21,13 @@ def solve(path: Path) -> tuple[dict[str, float], float]:
     for line in lines:
         if line.startswith('"'):
             query = stormpy.parse_properties(line.rstrip(";"))[0]
-            result = stormpy.model_checking(model, query)
+            try:
+                result = stormpy.model_checking(model, query)
+            except RuntimeError as error:
+                # Storm gives up on an interval in which no state is left that can move.
+                if "uniformization rate must be positive" not in str(error):
+                    raise
+                continue
             name, value = line.split('"')[1], float(result[0])
             plain = name.removeprefix("one_minus_")
             values[plain] = value if plain == name else 1 - value

@@ -46,7 +46,7 @@ impl Writer<'_, '_> {
     ) -> Result<Option<String>, &'static str> {
         bound(until, &until.times, Moment::START)?;
         let times = until.times.combine(&Times::between(phase[0], phase[1]), |a, b| a && b);
-        let hold = self.formula(&until.hold, side)?;
+        let hold = self.hold(until, side)?;
         Ok(match (times.intervals(), side) {
             ([], Side::Lower) => None,
             ([], Side::Upper) => Some(format!(
@@ -89,10 +89,22 @@ impl Writer<'_, '_> {
         } else if until.hold.expr == Expr::Bool(true) {
             format!("F{bound} {}", self.formula(&until.goal, side)?)
         } else {
-            let hold = self.formula(&until.hold, side)?;
+            let hold = self.hold(until, side)?;
             format!("{hold} U{bound} {}", self.formula(&until.goal, side)?)
         };
         Ok(format!("P{relation} [ {path} ]"))
+    }
+
+    /// PRISM crashes on an until that starts late if no state satisfies its left side. The sink may,
+    /// as it reaches no goal of a lower query.
+    fn hold(&mut self, until: &Until, side: Side) -> Stated {
+        if until.times.contains(Moment::START) {
+            return self.formula(&until.hold, side);
+        }
+        Ok(format!(
+            "(({}) | \"sink\")",
+            self.condition(&until.hold.expr, &until.hold.nested, side)?
+        ))
     }
 
     fn formula(&mut self, formula: &Formula, side: Side) -> Stated {
