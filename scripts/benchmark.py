@@ -151,6 +151,33 @@ def scaling() -> None:
     print_table(["states", "ns of solving for each transition"], rows)
 
 
+def reading() -> None:
+    """Chains of conversions. The largest public model that we know of has 0.17 MB."""
+    rows = []
+    for size in (400, 4_000, 40_000):
+        amount = 'compartment="c" initialAmount="1"'
+        species = "".join(f'<species id="s{i}" {amount}/>\n' for i in range(size + 1))
+        reactions = "".join(
+            f'<reaction id="r{i}" reversible="true">'
+            f'<listOfReactants><speciesReference species="s{i}"/></listOfReactants>'
+            f'<listOfProducts><speciesReference species="s{i + 1}"/></listOfProducts>'
+            '<kineticLaw><math xmlns="http://www.w3.org/1998/Math/MathML"><apply><minus/>'
+            f"<ci>s{i}</ci><ci>s{i + 1}</ci></apply></math></kineticLaw></reaction>\n"
+            for i in range(size)
+        )
+        text = (
+            '<sbml xmlns="http://www.sbml.org/sbml/level2/version4" level="2" version="4"><model>'
+            '<listOfCompartments><compartment id="c" size="1"/></listOfCompartments>'
+            f"<listOfSpecies>{species}</listOfSpecies>"
+            f"<listOfReactions>{reactions}</listOfReactions></model></sbml>"
+        )
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "m.xml").write_text(text)
+            run = ours(Path(folder, "m.xml"), "--describe", repeats=3)
+        rows.append([f"{len(text) / 1e6:.2f}", f"{run.seconds:.3f}", f"{run.peak_bytes / 1e6:.0f}"])
+    print_table(["file, MB", "seconds for `--describe`", "peak MB"], rows)
+
+
 def main() -> None:
     parts = {
         "stamina": against_stamina,
@@ -158,6 +185,7 @@ def main() -> None:
         "small": lambda: circuits(SMALL),
         "large": lambda: circuits(LARGE),
         "scaling": scaling,
+        "reading": reading,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")

@@ -35,6 +35,8 @@ pub struct Finding {
     pub is_confirmed: bool,
     /// The bounds before they were widened to those of that second chain.
     own: Bounds,
+    /// The window that the solver was told to serve.
+    aim: f64,
     windows: Vec<f64>,
 }
 
@@ -124,24 +126,14 @@ impl<'a> Rounds<'a> {
                 (Some(finding), _) => finding.states != states,
             };
             if is_due {
-                let earlier = self.findings[index].take();
+                let (aim, earlier) = (self.aim(index), self.findings[index].take());
                 let effort =
                     earlier.as_ref().map_or(effort, |finding| effort.after(&finding.answer));
-                let size = earlier.as_ref().map_or(1.0, |found| {
-                    found.answer.bounds.lower.max(1e-4 * found.answer.bounds.upper)
-                });
-                let window = earlier.as_ref().map_or(1.0, |found| found.answer.bounds.window());
-                // A verdict or a fixed chain can need any accuracy, so what is known sets the scale.
-                let aim = match (self.options.tol, question.query.threshold) {
-                    (Some(tol), _) if self.accuracy.is_default() => tol,
-                    (_, Some(_)) => self.accuracy.target(size).min(1e-3 * window),
-                    _ => self.accuracy.target(size),
-                };
                 let effort = effort.aiming_at(aim);
                 let answer =
                     solve::solve(&self.chains, &question.query.measure, &question.times, effort);
                 stopped = stopped.or(answer.stopped);
-                self.findings[index] = Some(Finding::new(answer, states, earlier));
+                self.findings[index] = Some(Finding::new(answer, states, aim, earlier));
             }
         }
         let is_wanted = all || !matches!(self.observation_need(), Need::Nothing);
@@ -159,6 +151,19 @@ impl<'a> Rounds<'a> {
             self.observed_states = states;
         }
         stopped
+    }
+
+    /// The window that the next solve has to serve, by what is known so far.
+    fn aim(&self, index: usize) -> f64 {
+        let known = self.findings[index].as_ref().map(|finding| finding.answer.bounds);
+        let target =
+            self.accuracy.target(known.map_or(1.0, |bounds| bounds.lower.max(1e-4 * bounds.upper)));
+        match (self.options.tol, self.plan.questions[index].query.threshold) {
+            (Some(tol), _) if self.accuracy.is_default() => tol,
+            // A verdict can need any accuracy.
+            (_, Some(_)) => target.min(1e-3 * known.map_or(1.0, Bounds::window)),
+            _ => target,
+        }
     }
 
     fn need(&self, index: usize) -> Need {
@@ -183,7 +188,9 @@ impl<'a> Rounds<'a> {
         let is_at_floor = !answer.is_estimate
             && !may_settle
             && answer.bounds.window() <= 1.2 * answer.bounds.error;
-        if answer.can_improve {
+        let was_hasty =
+            self.aim(index) < 0.5 * finding.aim && (is_at_floor || self.chains.is_complete());
+        if answer.can_improve || was_hasty {
             Need::Effort
         } else if self.chains.is_complete() || is_at_floor || has_stalled && finding.states > STALL
         {
@@ -203,6 +210,7 @@ impl<'a> Rounds<'a> {
         let target = if is_cheap { 1e-11 } else { self.accuracy.lost() };
         match (seen.lost <= target, self.chains.is_complete()) {
             (true, _) => Need::Nothing,
+            (false, true) if seen.lost <= self.accuracy.lost() => Need::Nothing,
             (false, true) => Need::Hopeless,
             (false, false) => Need::States(seen.lost / target),
         }
@@ -303,7 +311,7 @@ impl<'a> Rounds<'a> {
 }
 
 impl Finding {
-    fn new(mut answer: Answer, states: usize, earlier: Option<Self>) -> Self {
+    fn new(mut answer: Answer, states: usize, aim: f64, earlier: Option<Self>) -> Self {
         let (own, mut is_confirmed, mut windows) = (answer.bounds, false, Vec::new());
         if let Some(earlier) = earlier {
             if answer.stopped.is_some() {
@@ -317,6 +325,6 @@ impl Finding {
             windows = earlier.windows;
         }
         windows.push(answer.bounds.window());
-        Self { answer, states, is_confirmed, own, windows }
+        Self { answer, states, aim, is_confirmed, own, windows }
     }
 }

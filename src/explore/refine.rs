@@ -78,7 +78,8 @@ pub fn refine(
     // Where mass says nothing, or circles in fast reactions, plain breadth still makes progress.
     let is_stuck = chains.states() == before || push.is_spent();
     drop(push);
-    let least = if is_stuck { before + before / 2 + 16 } else { least };
+    let breadth = if growth.horizon.is_finite() { before + before / 2 + 16 } else { growth.states };
+    let least = if is_stuck { breadth } else { least };
     Ok((share, exhaust(chains, least.min(growth.states), budget)?))
 }
 
@@ -92,7 +93,7 @@ struct Spread {
 
 impl Push<'_> {
     fn is_spent(&self) -> bool {
-        self.work > 200 * self.growth.states + 100_000
+        self.work > (200 * self.growth.states).min(40 * self.growth.states + 2_000_000) + 100_000
     }
 
     fn on_frontier(&self, chains: &Chains) -> f64 {

@@ -111,3 +111,13 @@ fn an_interrupt_delivers_the_bounds_so_far() {
     assert_holds(stopped.exits(4).result(0), poisson_at_least(50.0, 50), 1.0);
     assert_eq!(listing(folder.path("m-prism")).len(), 4);
 }
+
+#[test]
+fn a_chain_that_is_complete_at_once_still_reaches_a_relative_window() {
+    for time in [0.1, 0.05, 0.02, 0.001] {
+        let truth = binomial(10, -0.4 * f64::exp_m1(-5.0 * time), 10);
+        let property = format!("P=? [ F={time} B=10 ]");
+        let solved = run(&[&fixture("isomer"), "-p", &property, "--rel-window", "1e-7"]).exits(0);
+        assert_holds(solved.result(0), truth, 1e-7 * truth);
+    }
+}

@@ -8,7 +8,7 @@ mod oracle;
 
 use rand_xoshiro::rand_core::SeedableRng;
 use sbml2prism::{
-    Format, Kind, Model, Options, Outcome, Property, ReadOptions, Report, Verdict, analyse,
+    Format, Kind, Model, Options, Outcome, Property, ReadOptions, Report, Stopped, Verdict, analyse,
 };
 
 use network::{Dice, Network};
@@ -60,6 +60,8 @@ fn judge(
     let window =
         options.window.unwrap_or(1.0).min(options.rel_window.map_or(1.0, |share| share * upper));
     require(report.stopped.is_some() || upper - lower <= window, "the window was not reached")?;
+    let has_given_up = report.stopped == Some(Stopped::NoProgress) && report.results.len() == 1;
+    require(!has_given_up || upper - lower < 1e-9, "it gave up early")?;
     let wrong = if truth >= threshold { Verdict::False } else { Verdict::True };
     require(
         result.verdict != Some(wrong) || (truth - threshold).abs() < SLACK,
