@@ -142,7 +142,7 @@ def circuits(names: list[str]) -> None:
 
 
 def scaling() -> None:
-    """The number of steps follows the fastest state, which the size of the chain barely moves."""
+    """The larger chain has faster states and so more steps: its time for each step grows less."""
     rows = []
     for states in (100_000, 1_000_000):
         run = ours(*circuit(LARGE[3]), "--max-states", states, "--no-export", repeats=3)

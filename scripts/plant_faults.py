@@ -26,7 +26,7 @@ FAULTS = [
     ("solve/steady.rs", "None => lost += mass", "None => lost += 0.0 * mass"),
     ("solve/chebyshev.rs", "let slop = rounding + residual;", "let slop = 0.0;"),
     ("solve/squaring.rs", "for _ in 0..doublings", "for _ in 1..doublings"),
-    ("solve/slack.rs", "(self.ceiling / self", "(1e-3 * self.ceiling / self"),
+    ("solve/slack.rs", "rate * onward / self", "0.99 * rate * onward / self"),
     ("chain/expand.rs", "self.rate_id(a + b)", "self.rate_id(a.max(b))"),
     ("export/table.rs", "to_sink += rate", "to_sink = rate"),
     ("export/queries.rs", '& !\\"sink\\")', "& true)"),

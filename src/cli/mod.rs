@@ -6,12 +6,12 @@ mod description;
 mod output_file;
 mod plot;
 mod progress;
+mod signals;
 mod summary;
 mod values;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
-use std::sync::atomic::Ordering;
 
 use clap::{CommandFactory, Parser};
 use sbml2prism::{Error, Model, Options, Property, Report};
@@ -131,13 +131,7 @@ fn work(args: &Args, mut options: Options, report: &mut Report) -> Result<Exit, 
         args.plot.as_deref().map(|path| OutputFile::new(path, plot::is_ours)).transpose()?;
     let default_folder = || format!("{}-prism", model.stem()).into();
     options.out = (!args.no_export).then(|| args.out.clone().unwrap_or_else(default_folder));
-    let interrupt = options.interrupt.clone();
-    // Without a handler, a signal still ends the run, and the earlier files survive that.
-    _ = ctrlc::set_handler(move || {
-        if interrupt.swap(true, Ordering::Relaxed) {
-            std::process::exit(130);
-        }
-    });
+    signals::watch(&options.interrupt);
     let display = progress::Display::new(args.quiet, args.verbose > 0);
     options.progress = display.observer();
     *report = sbml2prism::analyse(&model, &options)?;

@@ -88,11 +88,12 @@ impl<'a> Table<'a> {
     /// Sorted by target, with one entry for each. A state with no way out loops, as PRISM wants.
     pub fn row(&self, state: usize, row: &mut Vec<(usize, f64)>) {
         row.clear();
+        if state < self.sink() {
+            row.extend(self.chain.row(state as u32).map(|(target, rate)| (target as usize, rate)));
+        }
         let mut to_sink = 0.0;
-        for (target, rate) in
-            (state < self.sink()).then(|| self.chain.row(state as u32)).into_iter().flatten()
-        {
-            if target == SINK { to_sink += rate } else { row.push((target as usize, rate)) }
+        for (_, rate) in row.extract_if(.., |entry| entry.0 == SINK as usize) {
+            to_sink += rate;
         }
         row.sort_unstable_by_key(|entry| entry.0);
         row.extend((to_sink > 0.0).then_some((self.sink(), to_sink)));
@@ -132,15 +133,20 @@ impl<'a> Table<'a> {
         out: &mut dyn Write,
         each: impl Fn(usize, &mut Text) + Sync,
     ) -> io::Result<()> {
-        let mut texts: Vec<Text> = Vec::new();
-        texts.resize_with(self.states().div_ceil(PIECE).min(16), Text::default);
-        for start in (0..self.states()).step_by(PIECE * texts.len()) {
-            texts.par_iter_mut().enumerate().for_each(|(index, text)| {
-                text.bytes.clear();
-                let first = start + index * PIECE;
-                (first..self.states().min(first + PIECE)).for_each(|state| each(state, text));
-            });
-            texts.iter().try_for_each(|text| out.write_all(&text.bytes))?;
+        let pieces = self.states().div_ceil(PIECE).min(8);
+        let [mut filling, mut full] =
+            [(); 2].map(|()| (0..pieces).map(|_| Text::default()).collect::<Vec<_>>());
+        // The last turn only writes.
+        for start in (0..self.states() + PIECE * pieces).step_by(PIECE * pieces) {
+            rayon::in_place_scope(|scope| {
+                for (text, first) in filling.iter_mut().zip((start..).step_by(PIECE)) {
+                    let (states, each) = (first..self.states().min(first + PIECE), &each);
+                    text.bytes.clear();
+                    scope.spawn(move |_| states.for_each(|state| each(state, text)));
+                }
+                full.iter().try_for_each(|text| out.write_all(&text.bytes))
+            })?;
+            std::mem::swap(&mut filling, &mut full);
         }
         Ok(())
     }

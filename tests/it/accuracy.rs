@@ -121,3 +121,18 @@ fn a_chain_that_is_complete_at_once_still_reaches_a_relative_window() {
         assert_holds(solved.result(0), truth, 1e-7 * truth);
     }
 }
+
+#[test]
+fn the_error_of_the_series_is_inside_the_bounds_of_a_complete_chain() {
+    let fast = Sbml::new("A=60 B=0 C=50 D=0").reaction("A <-> B", "(* 1000 (- A B))");
+    let both = fast.reaction("C <-> D", "(* 0.1 (- C D))").text();
+    let options =
+        ["-p", "P=? [ F=10 B<=30 & D<=21 ]", "--tol", "1e-290", "--window", "0.01", "--no-export"];
+    let solved = run_on(both, &options).exits(0);
+    let at_most = |trials, p, most| (0..=most).map(|count| binomial(trials, p, count)).sum::<f64>();
+    assert_holds(
+        solved.result(0),
+        at_most(60, 0.5, 30) * at_most(50, 0.5 - 0.5 * (-2f64).exp(), 21),
+        1e-5,
+    );
+}
