@@ -12,6 +12,8 @@ from command import Json, fixture, run
 
 # Storm's default precision is 1e-6.
 TOLERANCE = 2e-6
+# Storm ignores the left side of U[t,t], and its steady state does not converge on stiff cases.
+UNFIT = r"U\[([\d.]+),\1\]|\bS[=<>]"
 CASES = [
     ("toggle", "P=? [ F<=2100 LacI<20 & TetR>40 ]", "--tol=1e-6"),
     ("toggle", "P=? [ G<=600 LacI>=40 ]", "--max-states=900"),
@@ -36,9 +38,9 @@ def write_in_storms_dialect(stem: Path) -> None:
     stem.with_suffix(".storm_lab").write_text("\n".join(labels) + "\n")
 
 
-def compare(report: Json, path: Path) -> tuple[int, list[str]]:
+def compare(report: Json, path: Path, skip: str = "^$") -> tuple[int, list[str]]:
     """How many bounds were compared, and the faults."""
-    values, _ = storm.solve(path)
+    values, _ = storm.solve(path, skip)
     compared, faults = 0, []
     for index, result in enumerate(report["results"], 1):
         name = result.get("name", f"property{index}")
@@ -68,7 +70,7 @@ def main() -> None:
         sys.exit("a fixture was not compared")
     for path in sorted(kept.glob("*/report.json")) if kept else []:
         report = json.loads(path.read_text())
-        outcomes += [compare(report, path.with_name(name)) for name in ("m.drn", "m.umb")]
+        outcomes += [compare(report, path.with_name(name), UNFIT) for name in ("m.drn", "m.umb")]
     faults = [fault for _, found in outcomes for fault in found]
     print(*faults, f"{sum(n for n, _ in outcomes)} bounds compared, {len(faults)} faults", sep="\n")
     sys.exit(bool(faults))

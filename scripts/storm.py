@@ -2,6 +2,7 @@
 """Has Storm answer the .props beside a .drn or .umb file, and prints the values and seconds."""
 
 import json
+import re
 import sys
 import time
 from pathlib import Path
@@ -9,7 +10,7 @@ from pathlib import Path
 import stormpy
 
 
-def solve(path: Path) -> tuple[dict[str, float], float]:
+def solve(path: Path, skip: str = "^$") -> tuple[dict[str, float], float]:
     """The value of each query by its name, and the time for all of them without loading."""
     if path.suffix == ".storm_tra":
         labels = path.with_suffix(".storm_lab")
@@ -19,7 +20,7 @@ def solve(path: Path) -> tuple[dict[str, float], float]:
     lines = path.with_suffix(".props").read_text().splitlines()
     values, started = {}, time.perf_counter()
     for line in lines:
-        if line.startswith('"'):
+        if line.startswith('"') and not re.search(skip, line):
             query = stormpy.parse_properties(line.rstrip(";"))[0]
             try:
                 result = stormpy.model_checking(model, query)
