@@ -37,13 +37,13 @@ FAULTS = [
 
 def passes(copy: Path) -> bool:
     """Light optimisation without debug information keeps each rebuild short."""
-    cargo = ["cargo", "--config=profile.dev.package.sbml2prism={opt-level=1,debug=false}"]
     environment = {name: value for name, value in os.environ.items() if name != "PRISM"}
+    environment.update(CARGO_PROFILE_DEV_OPT_LEVEL="1", CARGO_PROFILE_DEV_DEBUG="false")
     environment.pop("SBML2PRISM_DATA", None)
     environment.setdefault("CARGO_TARGET_DIR", str(PROJECT / "target/faults"))
 
     def call(*words: str) -> bool:
-        line = [*cargo, "nextest", "run", "--lib", "--test=it", *words]
+        line = ["cargo", "nextest", "run", "--lib", "--test=it", *words]
         done = subprocess.run(line, cwd=copy, env=environment, capture_output=True, check=False)
         return done.returncode == 0
 
