@@ -16,7 +16,7 @@ FAULTS = [
     ("solve/mod.rs", "yes + self.lost + self.error", "yes + self.lost"),
     ("solve/mod.rs", "yes * less - self.slop", "yes * less + self.slop"),
     ("solve/poisson.rs", "pair.1 > 0.9 * tail", "pair.1 > 1e-6"),
-    ("solve/kernel.rs", "old[l] * (rate - exit[l])", "old[l] * (rate - 0.999999 * exit[l])"),
+    ("solve/kernel.rs", "old * (rate - exit)", "old * (rate - 0.999999 * exit)"),
     ("solve/flow.rs", "chain([&Role::Lost])", "chain([&Role::No])"),
     ("solve/walk.rs", "self.tally.lost += stranded;", ""),
     ("solve/until.rs", "goal && is_due", "goal && (is_due || hold)"),

@@ -8,6 +8,10 @@ import time
 from pathlib import Path
 
 import stormpy
+from stormpy import developer
+
+# Storm warns on every short stretch of time. Its failures still raise.
+developer.set_log_level(developer.LogLevel.FATAL)
 
 
 def solve(path: Path, skip: str = "^$") -> tuple[dict[str, float], float]:
