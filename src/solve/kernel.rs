@@ -86,17 +86,21 @@ pub struct Step<'a> {
 }
 
 impl Matrix {
-    /// `fill` adds the entries that belong to a range of positions. The result does not depend on
-    /// the number of threads. Also returns what `fill` returned, in order.
+    /// `fill` adds the entries that belong to a range of positions, about `entries` in all. The result
+    /// does not depend on the number of threads. Also returns what `fill` returned, in order.
     pub fn build<T: Send>(
         size: usize,
+        entries: usize,
         fill: impl Fn(Range<usize>, &mut Tiler) -> T + Sync,
     ) -> (Self, Vec<T>) {
         assert!(size.is_multiple_of(LANES));
         let starts: Vec<usize> = (0..size).step_by(CHUNK).collect();
         let share = starts.len().div_ceil(rayon::current_num_threads()).max(2);
-        let tile = |starts: &[usize]| {
-            let (open, rates, done) = Default::default();
+        // Reserved here, as the solver's vectors could not reuse memory from another thread's heap.
+        let room = entries / 2 / starts.len().div_ceil(share).max(1);
+        let shares: Vec<_> = starts.chunks(share).map(|s| (s, Vec::with_capacity(room))).collect();
+        let tile = |(starts, done): (&[usize], Vec<[u32; 3]>)| {
+            let (open, rates) = Default::default();
             let mut tiler = Tiler { open, recent: [0; 512], rates, done };
             let chunk = |&start: &usize| {
                 let output = fill(start..size.min(start + CHUNK), &mut tiler);
@@ -106,7 +110,7 @@ impl Matrix {
             let outputs: Vec<T> = starts.iter().map(chunk).collect();
             (tiler, outputs)
         };
-        let (tilers, outputs): (Vec<_>, Vec<_>) = starts.par_chunks(share).map(tile).unzip();
+        let (tilers, outputs): (Vec<_>, Vec<_>) = shares.into_par_iter().map(tile).unzip();
         (Self::assemble(size, tilers), outputs.into_iter().flatten().collect())
     }
 
