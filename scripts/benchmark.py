@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """Runs sbml2prism beside STAMINA, PRISM and Storm, whichever are installed, and prints ratios.
 
-$STAMINA and $PRISM name their launchers, and Storm is the stormpy package. $SBML2PRISM_DATA is a
-folder whose cases/ has the Circuit0x8E models. Needs Linux or macOS.
+$STAMINA and $PRISM are the full paths of their launchers, and Storm is the stormpy package.
+$SBML2PRISM_DATA is a folder whose cases/ has the Circuit0x8E models. Needs Linux or macOS.
 """
 
 import argparse
@@ -40,10 +40,10 @@ class Run:
         return float(re.findall(rf"{name} took ([\d.]+) s", self.log)[-1])
 
 
-def measure(*words: object) -> Run:
+def measure(*words: object, folder: str | None = None) -> Run:
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as log:
         started = time.perf_counter()
-        child = subprocess.Popen(list(map(str, words)), stdout=output, stderr=log)
+        child = subprocess.Popen(list(map(str, words)), stdout=output, stderr=log, cwd=folder)
         _, status, usage = os.wait4(child.pid, 0)
         seconds = time.perf_counter() - started
         output.seek(0)
@@ -55,10 +55,12 @@ def measure(*words: object) -> Run:
     return run
 
 
+def median(runs: list[Run]) -> Run:
+    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+
+
 def ours(*arguments: object, repeats: int = 1) -> Run:
-    """The run of median length."""
-    runs = [measure(program(), *arguments, "--json", "-v") for _ in range(repeats)]
-    return sorted(runs, key=lambda run: run.seconds)[repeats // 2]
+    return median([measure(program(), *arguments, "--json", "-v") for _ in range(repeats)])
 
 
 def circuit(name: str) -> list[object]:
@@ -88,11 +90,11 @@ def against_stamina() -> None:
         print("STAMINA is not installed.\n")
         return
     question = circuit(SMALL[0])
-    with tempfile.NamedTemporaryFile("w", suffix=".csl") as file:
-        print("P=? [ true U[0,1000] (YFP_protein>=30) ]", file=file, flush=True)
-        theirs = measure(
-            os.environ["STAMINA"], Path(str(question[0])).with_suffix(".sm"), file.name
-        )
+    model = Path(str(question[0])).with_suffix(".sm").resolve()
+    # STAMINA writes files into its working folder.
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "glitch.csl").write_text("P=? [ true U[0,1000] (YFP_protein>=30) ]\n")
+        theirs = measure(os.environ["STAMINA"], model, "glitch.csl", folder=folder)
     lower, upper = map(float, re.findall(r"Probability M\w+: ([\d.E-]+)", theirs.output))
     run = ours(*question, "--window", upper - lower, "--no-export", repeats=9)
     states = [re.findall(r"States: +(\d+)", theirs.output)[-1], run.report["chain"]["states"]]
@@ -128,9 +130,9 @@ def circuits(names: list[str]) -> None:
     rows = []
     for name in names:
         question = [*circuit(name), "--window", 1e-3]
-        repeats = 3 if name in SMALL else 1
-        flags = [*question, "--no-export", "--threads"]
-        one, two = (ours(*flags, threads, repeats=repeats) for threads in (1, 2))
+        # In turns, so that a slow spell of the machine falls on both.
+        runs = [ours(*question, "--no-export", "--threads", count) for count in (1, 2) * 3]
+        one, two = median(runs[0::2]), median(runs[1::2])
         states, result = two.report["chain"]["states"], two.report["results"][0]
         row = [name, str(states), f"{result['lower']:.5f}, {result['upper']:.5f}"]
         row += [f"{two.seconds:.3g}", f"{one.seconds / two.seconds:.2f}"]

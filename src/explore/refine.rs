@@ -83,6 +83,24 @@ pub fn refine(
     Ok((share, exhaust(chains, least.min(growth.states), budget)?))
 }
 
+/// All `nodes` are below `end`. The other threads wait for this, and marking beats a long sort.
+fn distinct_in_order(mut nodes: Vec<u32>, end: usize) -> Vec<u32> {
+    if nodes.len() < end / 1024 {
+        nodes.sort_unstable();
+        nodes.dedup();
+        return nodes;
+    }
+    let mut marks = vec![0u64; end.div_ceil(64)];
+    nodes.drain(..).for_each(|node| marks[node as usize / 64] |= 1 << (node % 64));
+    for (mut word, first) in marks.into_iter().zip((0u32..).step_by(64)) {
+        while word != 0 {
+            nodes.push(first + word.trailing_zeros());
+            word &= word - 1;
+        }
+    }
+    nodes
+}
+
 /// What the mass of some nodes turns into.
 struct Spread {
     /// By the part of the nodes that the target is in.
@@ -138,9 +156,7 @@ impl Push<'_> {
             for some in due.chunks(64 * BATCH) {
                 next.extend(self.push(chains, phase, some, &decided, [threshold, again]));
             }
-            next.sort_unstable();
-            next.dedup();
-            due = next;
+            due = distinct_in_order(next, chains.phases[phase].nodes());
         }
         Ok(None)
     }
