@@ -24,7 +24,8 @@ def main() -> None:
         sweep = ["--set", "IPTG=0,20,100", "--set", "kd=0.005,0.0075", "--window", 1e-4]
         run(fixture("toggle"), *sweep, "--no-export", "--csv", table)
         merged, built_in = (
-            pandas.read_csv(path) for path in (Path(scratch, "results/merged.csv"), table)
+            pandas.read_csv(path, dtype=str)
+            for path in (Path(scratch, "results/merged.csv"), table)
         )
     pandas.testing.assert_frame_equal(merged.drop(columns="model"), built_in, check_exact=True)
     print(f"the {len(merged)} rows are equal")
