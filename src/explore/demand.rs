@@ -1,5 +1,6 @@
 //! Where on the frontier the mass was lost.
 
+use fixedbitset::FixedBitSet;
 use rayon::prelude::*;
 
 use crate::chain::{Chain, Chains};
@@ -57,15 +58,13 @@ impl Demand {
 
 fn losses((chain, traffic): (&Chain, &Traffic)) -> Vec<Vec<(u32, f64)>> {
     // One bit a node stays in the cache, where a lookup of its state would not.
-    let mut is_frontier = vec![0u64; chain.nodes().div_ceil(64)];
-    chain.frontier(0).for_each(|node| is_frontier[node as usize / 64] |= 1 << (node % 64));
+    let mut is_frontier = FixedBitSet::with_capacity(chain.nodes());
+    is_frontier.extend(chain.frontier(0).map(|node| node as usize));
     let of_batch = |(index, times): (usize, &[f64])| {
         let mut losses = Vec::new();
         for (&time, state) in times.iter().zip((index * BATCH) as u32..).filter(|(t, _)| **t > 0.0)
         {
-            let cut = chain
-                .edges(state)
-                .filter(|(node, _)| is_frontier[*node as usize / 64] >> (node % 64) & 1 == 1);
+            let cut = chain.edges(state).filter(|(node, _)| is_frontier[*node as usize]);
             losses.extend(cut.map(|(node, rate)| (node, time * rate)));
         }
         losses

@@ -4,6 +4,8 @@
 //! fades as time runs out, and is dropped where it returns to the old chain or meets a state that
 //! decides the question. What is left on the new frontier predicts the new loss.
 
+use fixedbitset::FixedBitSet;
+
 use super::{Demand, exhaust, team};
 use crate::base::budget::{Budget, Stopped};
 use crate::base::problem::Problem;
@@ -90,14 +92,9 @@ fn distinct_in_order(mut nodes: Vec<u32>, end: usize) -> Vec<u32> {
         nodes.dedup();
         return nodes;
     }
-    let mut marks = vec![0u64; end.div_ceil(64)];
-    nodes.drain(..).for_each(|node| marks[node as usize / 64] |= 1 << (node % 64));
-    for (mut word, first) in marks.into_iter().zip((0u32..).step_by(64)) {
-        while word != 0 {
-            nodes.push(first + word.trailing_zeros());
-            word &= word - 1;
-        }
-    }
+    let mut marks = FixedBitSet::with_capacity(end);
+    marks.extend(nodes.drain(..).map(|node| node as usize));
+    nodes.extend(marks.ones().map(|node| node as u32));
     nodes
 }
 

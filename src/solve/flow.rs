@@ -1,7 +1,9 @@
 //! Moving probability through a stretch of time in which each state has a fixed role.
 
+use std::ops::Range;
+
 use super::graph::live_states;
-use super::kernel::{LANES, Matrix};
+use super::kernel::{LANES, Matrix, Tiler};
 use super::{Effort, Role, Tally, chebyshev, squaring, uniform};
 use crate::base::budget::Stopped;
 use crate::chain::{Chain, Rows, SINK};
@@ -72,40 +74,39 @@ impl Flow {
         for (position, &state) in states.iter().enumerate().filter(|(_, state)| **state != SINK) {
             places[state as usize] = position as u32;
         }
-        let (matrix, parts) =
-            Matrix::build(states.len(), chain.edge_count(), |positions, tiler| {
-                let (mut exit_rates, mut leaks) = (Vec::with_capacity(positions.len()), Vec::new());
-                // Each pass starts many loads that do not wait for one another.
-                chain.warm(states[positions.clone()].iter().copied());
-                let (mut entries, mut ends) =
-                    (Vec::with_capacity(16 * positions.len()), Vec::new());
-                for &state in &states[positions.clone()] {
-                    if state != SINK {
-                        entries.extend(rows.row(state));
+        let fill = |positions: Range<usize>, tiler: &mut Tiler| {
+            let (mut exit_rates, mut leaks) = (Vec::with_capacity(positions.len()), Vec::new());
+            // Each pass starts many loads that do not wait for one another.
+            chain.warm(states[positions.clone()].iter().copied());
+            let (mut entries, mut ends) = (Vec::with_capacity(16 * positions.len()), Vec::new());
+            for &state in &states[positions.clone()] {
+                if state != SINK {
+                    entries.extend(rows.row(state));
+                }
+                ends.push(entries.len());
+            }
+            for (target, _) in &mut entries {
+                *target = places[(*target as usize).min(roles.len())];
+            }
+            let mut start = 0;
+            for (here, end) in positions.zip(ends) {
+                let (mut exit_rate, mut leaked) = (0.0, [0.0; LANES]);
+                for &(there, rate) in &entries[std::mem::replace(&mut start, end)..end] {
+                    exit_rate += rate;
+                    match (leaked.get_mut(there as usize), direction) {
+                        (Some(leaked), _) => *leaked += rate,
+                        (None, Direction::Forward) => tiler.add(there, here as u32, rate),
+                        (None, Direction::Backward) => tiler.add(here as u32, there, rate),
                     }
-                    ends.push(entries.len());
                 }
-                for (target, _) in &mut entries {
-                    *target = places[(*target as usize).min(roles.len())];
-                }
-                let mut start = 0;
-                for (here, end) in positions.zip(ends) {
-                    let (mut exit_rate, mut leaked) = (0.0, [0.0; LANES]);
-                    for &(there, rate) in &entries[std::mem::replace(&mut start, end)..end] {
-                        exit_rate += rate;
-                        match (leaked.get_mut(there as usize), direction) {
-                            (Some(leaked), _) => *leaked += rate,
-                            (None, Direction::Forward) => tiler.add(there, here as u32, rate),
-                            (None, Direction::Backward) => tiler.add(here as u32, there, rate),
-                        }
-                    }
-                    exit_rates.push(exit_rate);
-                    let ends = [Role::Yes, Role::No, Role::Lost];
-                    let all = ends.map(|role| (here as u32, role, leaked[role as usize]));
-                    leaks.extend(all.into_iter().filter(|leak| leak.2 > 0.0));
-                }
-                (exit_rates, leaks)
-            });
+                exit_rates.push(exit_rate);
+                let ends = [Role::Yes, Role::No, Role::Lost];
+                let all = ends.map(|role| (here as u32, role, leaked[role as usize]));
+                leaks.extend(all.into_iter().filter(|leak| leak.2 > 0.0));
+            }
+            (exit_rates, leaks)
+        };
+        let (matrix, parts) = Matrix::build(states.len(), chain.edge_count(), fill);
         let (mut exit_rates, mut leaks) = (Vec::with_capacity(states.len()), Vec::new());
         for (rates, leaked) in parts {
             exit_rates.extend(rates);
