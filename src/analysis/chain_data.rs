@@ -1,7 +1,12 @@
 //! The Markov chain as plain data, for programs that compute with it themselves.
 
+use super::advice::advice;
+use super::model::Model;
+use super::options::Options;
+use super::plan::prepare;
+use super::request::Request;
+use super::resources::on_threads;
 use super::rounds::Rounds;
-use super::{Model, Options, advice, on_threads, only_point, planned};
 use crate::base::budget::Stopped;
 use crate::base::problem::{Error, Problem};
 use crate::base::text::number;
@@ -34,12 +39,12 @@ pub struct MarkovChain {
 ///
 /// A model that changes with time has no one generator, and is refused.
 pub fn markov_chain(model: &Model, options: &Options) -> Result<MarkovChain, Error> {
-    options.check()?;
-    let set = only_point(options)?;
     // With a folder, the chain has the variables that its files would have. Nothing is written.
-    let options = &Options { no_solve: true, out: Some(".".into()), ..options.clone() };
-    on_threads(options.threads, || {
-        let prepared = planned(model, options, &set);
+    let request =
+        Request::new(&Options { no_solve: true, out: Some(".".into()), ..options.clone() })?;
+    let set = request.only_point()?;
+    on_threads(request.resources.threads, || {
+        let prepared = prepare(model, &request.planning, &set, false);
         let plan = prepared.plan?;
         if let Some(change) = plan.system.phases.get(1) {
             let time = number(change.start.time);
@@ -50,7 +55,7 @@ pub fn markov_chain(model: &Model, options: &Options) -> Result<MarkovChain, Err
             let cause = "a rate varies with time, so the model has no one generator";
             return Err(Problem::new(cause, "export an approximation with --phases N").into());
         }
-        let rounds = Rounds::run(&plan, options, &set, &options.budget())?;
+        let rounds = Rounds::run(&plan, &request.rounds, &request.resources.budget())?;
         let chain = &rounds.chains.phases[0];
         let mut data = MarkovChain {
             ids: plan.system.variables.iter().map(|variable| variable.id.clone()).collect(),

@@ -1,13 +1,13 @@
 //! Checking the results with PRISM, on the written files.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use super::Options;
 use super::accuracy::verdict;
 use super::plan::{Plan, Question};
+use super::progress::Monitor;
 use super::report::{Moments, Outcome, PrismBounds, Report};
+use super::resources::Resources;
 use super::rounds::{Finding, Rounds};
-use crate::base::budget::Budget;
 use crate::base::problem::Problem;
 use crate::base::text::number;
 use crate::export::{Exported, Input, Purpose};
@@ -24,7 +24,23 @@ const ITERATED_ERROR: f64 = 1e-6;
 const LONGEST: f64 = 2e9;
 /// PRISM builds all states in the ranges of a `.sm` that it can reach. It is asked to only if they
 /// are at most this many, which take it seconds, or at most this many times the kept states.
-const RANGES: (f64, f64) = (1e5, 10.0);
+const FEW_STATES: f64 = 1e5;
+const MOST_OVER_KEPT: f64 = 10.0;
+/// A result below this many times PRISM's error has no digit that PRISM can confirm.
+const ONE_DIGIT: f64 = 10.0;
+/// PRISM's bounds confirm nothing if they are wider than the first while ours are narrower than the
+/// second.
+const WIDE: f64 = 0.5;
+const NARROW: f64 = 0.1;
+
+pub struct Settings {
+    /// The default is `$PRISM`, or else `prism` on the `PATH`.
+    pub launcher: Option<PathBuf>,
+    pub arguments: Vec<String>,
+    /// Each run of PRISM gets the whole timeout.
+    pub resources: Resources,
+    pub monitor: Monitor,
+}
 
 /// What PRISM made of one form of the files, over all phases.
 struct Answers {
@@ -40,11 +56,11 @@ pub fn with_prism(
     plan: &Plan,
     rounds: &Rounds,
     exported: &Exported,
-    options: &Options,
+    settings: &Settings,
     outcomes: &mut [Outcome],
     report: &mut Report,
 ) -> Result<(), Problem> {
-    let launcher = prism::find(options.prism.as_deref())?;
+    let launcher = prism::find(settings.launcher.as_deref())?;
     let parts = plan.questions.iter().flat_map(|question| question.query.measure.parts());
     let longest = parts.filter_map(Measure::time_bound).fold(0.0, f64::max);
     for (phase, chain) in rounds.chains.phases.iter().enumerate() {
@@ -55,8 +71,8 @@ pub fn with_prism(
             return Err(Problem::new(cause, "shorten the time bound, or leave out --run-prism"));
         }
     }
-    options.tell("running PRISM", rounds.chains.states(), None);
-    let ask = |input| answers(&launcher, exported, input, &plan.questions, options);
+    settings.monitor.tell("running PRISM", rounds.chains.states(), None);
+    let ask = |input| answers(&launcher, exported, input, &plan.questions, settings);
     let (explicit, phases) = (ask(Input::Explicit)?, rounds.chains.phases.len());
     for &(index, theirs) in explicit.means.iter().filter(|_| rounds.stopped.is_none()) {
         let moments = rounds.observation.iter().flat_map(|seen| &seen.moments);
@@ -105,7 +121,7 @@ fn obstacle(exported: &Exported, input: Input, version: &str, kept: usize) -> Op
         Input::Umb if runs.clone().any(|run| run.arguments[1].contains(':')) => {
             Some("the folder has a colon in its path")
         }
-        _ if runs.any(|run| run.states > RANGES.0.max(RANGES.1 * kept as f64)) => {
+        _ if runs.any(|run| run.states > FEW_STATES.max(MOST_OVER_KEPT * kept as f64)) => {
             Some("its ranges hold far more states than were kept")
         }
         _ => None,
@@ -117,17 +133,13 @@ fn answers(
     exported: &Exported,
     input: Input,
     questions: &[Question],
-    options: &Options,
+    settings: &Settings,
 ) -> Result<Answers, Problem> {
     let (mut sums, mut means, mut version) =
         (vec![[None; 2]; questions.len()], Vec::new(), String::new());
     for run in exported.runs.iter().filter(|run| run.input == input) {
-        let arguments = [&run.arguments[..], &options.prism_args].concat();
-        let budget = Budget {
-            deadline: options.deadline(),
-            interrupt: options.interrupt.clone(),
-            ..Budget::default()
-        };
+        let arguments = [&run.arguments[..], &settings.arguments].concat();
+        let budget = settings.resources.budget();
         let output = prism::run(launcher, &arguments, run.purposes.len(), &budget)?;
         for (purpose, value) in run.purposes.iter().zip(output.results) {
             match *purpose {
@@ -187,7 +199,7 @@ impl<'a> Comparison<'a> {
     }
 
     fn note_tiny(&self, size: f64, report: &mut Report) {
-        if size > 0.0 && size < 10.0 * self.error {
+        if size > 0.0 && size < ONE_DIGIT * self.error {
             let (text, error) = (&self.question.text, number(self.error));
             report.warn(format!(
                 "PRISM cannot confirm the digits of {text}: its error is absolute, up to {error}"
@@ -244,7 +256,8 @@ impl<'a> Comparison<'a> {
                 &format!("the built-in solver {}", shown([ours.lower, ours.upper])),
                 report,
             );
-        } else if upper - lower > 0.5 && measure.horizon().is_infinite() && ours.window() < 0.1 {
+        } else if upper - lower > WIDE && measure.horizon().is_infinite() && ours.window() < NARROW
+        {
             report.warn(format!("PRISM cannot confirm {text}: the proof covers the states beyond the sink, and the files do not"));
             return false;
         }

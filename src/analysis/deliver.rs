@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
+use super::confirm;
 use super::plan::Plan;
 use super::plan::restate::{self, Restated};
+use super::progress::Monitor;
 use super::report::{Approximation, Outcome, Report};
-use super::rounds::Rounds;
-use super::{Options, confirm};
+use super::resources::Resources;
+use super::rounds::{self, Rounds};
 use crate::base::budget::{Budget, Stopped};
 use crate::base::problem::Problem;
 use crate::chain::Chains;
@@ -16,55 +18,58 @@ use crate::property::Measure;
 /// The links between phases are worked out for a window at least this narrow.
 const WIDEST_WINDOW: f64 = 1e-3;
 
-pub fn formats(options: &Options) -> Vec<Format> {
-    let needs_explicit = options.formats.is_empty() || options.run_prism;
-    needs_explicit.then_some(Format::Explicit).into_iter().chain(options.formats.clone()).collect()
-}
-
-/// Whether the files are all that is wanted, and none of them lists a chain.
-pub fn only_converts(options: &Options) -> bool {
-    options.no_solve && !export::needs_chain(&formats(options))
+pub struct Settings {
+    pub formats: Vec<Format>,
+    /// In how many phases to approximate rates that vary.
+    pub phases: Option<usize>,
+    /// The time that the files' rewards are asked at, if the plan has none.
+    pub time: Option<f64>,
+    /// If PRISM is to check the files.
+    pub prism: Option<confirm::Settings>,
+    /// Writing gets a budget of its own, as the solver may have used up the first.
+    pub resources: Resources,
+    pub monitor: Monitor,
 }
 
 /// Writes the files that need no chain.
 pub fn convert(
     plan: &Plan,
-    options: &Options,
+    settings: &Settings,
     destination: &Destination,
     report: &mut Report,
 ) -> Result<(), Problem> {
     let files = Files { plan, chains: None, window: WIDEST_WINDOW };
-    files.write(options, destination, &options.budget().with_grace(), report).map(drop)
+    files.write(settings, destination, &settings.resources.budget().with_grace(), report).map(drop)
 }
 
+/// `solving` is for the chain of an approximation in phases.
 pub fn deliver(
     plan: &Plan,
-    options: &Options,
+    (settings, solving): (&Settings, &rounds::Settings),
     rounds: &Rounds,
     destination: &Destination,
     outcomes: &mut [Outcome],
     report: &mut Report,
 ) -> Result<(), Problem> {
     let varies = plan.system.varies();
-    let Some(phases) = options.phases.filter(|_| varies) else {
+    let Some(phases) = settings.phases.filter(|_| varies) else {
         if varies {
             report.warn("no files are written, as PRISM has no chains whose rates vary with time; --phases N writes an approximation in N phases");
             return Ok(());
         }
-        if options.phases.is_some() {
+        if settings.phases.is_some() {
             report.warn("--phases changes nothing here, as no rate varies continuously");
         }
-        return write_and_confirm(plan, options, rounds, destination, outcomes, report);
+        return write_and_confirm(plan, settings, rounds, destination, outcomes, report);
     };
     let plan = with_mean_rates(plan, phases)?;
-    let set = outcomes.first().map(|outcome| outcome.set.clone()).unwrap_or_default();
-    let rounds = Rounds::run(&plan, options, &set, &options.budget())?;
+    let rounds = Rounds::run(&plan, solving, &settings.resources.budget())?;
     let phases = plan.system.phases.len();
     report.warn(format!(
         "the files are an approximation in {phases} phases, with each rate at its mean in each"
     ));
     for (outcome, finding) in
-        outcomes.iter_mut().zip(&rounds.findings).filter(|_| !options.no_solve)
+        outcomes.iter_mut().zip(&rounds.findings).filter(|_| !solving.no_solve)
     {
         let bounds = finding.as_ref().map(|finding| finding.answer.bounds);
         outcome.approximation =
@@ -72,7 +77,7 @@ pub fn deliver(
     }
     // What PRISM makes of an approximation is no verdict on the model.
     let verdicts: Vec<_> = outcomes.iter().map(|outcome| outcome.verdict).collect();
-    write_and_confirm(&plan, options, &rounds, destination, outcomes, report)?;
+    write_and_confirm(&plan, settings, &rounds, destination, outcomes, report)?;
     outcomes.iter_mut().zip(verdicts).for_each(|(outcome, verdict)| outcome.verdict = verdict);
     Ok(())
 }
@@ -83,6 +88,7 @@ fn with_mean_rates(plan: &Plan, phases: usize) -> Result<Plan, Problem> {
     let remark =
         "These files are an approximation: the model's rates vary, and each phase has their means.";
     Ok(Plan {
+        set: plan.set.clone(),
         system: Arc::new(system),
         questions: plan.questions.clone(),
         moments: plan.moments.clone(),
@@ -96,27 +102,25 @@ fn with_mean_rates(plan: &Plan, phases: usize) -> Result<Plan, Problem> {
 
 fn write_and_confirm(
     plan: &Plan,
-    options: &Options,
+    settings: &Settings,
     rounds: &Rounds,
     destination: &Destination,
     outcomes: &mut [Outcome],
     report: &mut Report,
 ) -> Result<(), Problem> {
-    options.tell("writing", rounds.chains.states(), None);
+    settings.monitor.tell("writing", rounds.chains.states(), None);
     let windows = rounds.findings.iter().flatten().map(|found| found.answer.bounds.window());
     let files =
         Files { plan, chains: Some(&rounds.chains), window: windows.fold(WIDEST_WINDOW, f64::min) };
-    let budget = options.budget().with_grace();
-    let exported = files.write(options, destination, &budget, report)?;
-    if export::needs_chain(&formats(options)) {
+    let budget = settings.resources.budget().with_grace();
+    let exported = files.write(settings, destination, &budget, report)?;
+    if export::needs_chain(&settings.formats) {
         note_wider_files(plan, rounds, report);
     }
-    if !options.run_prism {
-        return Ok(());
-    }
+    let Some(prism) = &settings.prism else { return Ok(()) };
     let checked = match budget.is_interrupted() {
         true => Ok(()),
-        false => confirm::with_prism(plan, rounds, &exported, options, outcomes, report),
+        false => confirm::with_prism(plan, rounds, &exported, prism, outcomes, report),
     };
     if budget.is_interrupted() {
         report.stopped = Some(Stopped::Interrupt);
@@ -150,18 +154,18 @@ struct Files<'a> {
 impl Files<'_> {
     fn write(
         &self,
-        options: &Options,
+        settings: &Settings,
         destination: &Destination,
         budget: &Budget,
         report: &mut Report,
     ) -> Result<Exported, Problem> {
         let plan = self.plan;
         let content = Content {
-            formats: &formats(options),
+            formats: &settings.formats,
             questions: plan.questions.iter().map(restate::for_export).collect(),
             window: self.window,
             observed: &plan.rewards,
-            time: plan.times.last().copied().or(options.time),
+            time: plan.times.last().copied().or(settings.time),
             program: plan.restated.program.as_ref(),
             unbounded: plan.restated.unbounded.as_ref(),
             remarks: plan.restated.remarks.clone(),

@@ -2,10 +2,16 @@
 
 use indexmap::{IndexMap, IndexSet};
 
+use super::accuracy::Accuracy;
+use super::advice::advice;
 use super::impossible::is_impossible;
-use super::plan::Plan;
-use super::report::{Distribution, Kind, Point, Report};
-use super::{Model, Options, advice, on_threads, only_point, planned, point};
+use super::model::Model;
+use super::options::Options;
+use super::plan::{Plan, prepare};
+use super::point;
+use super::report::{Distribution, Kind, Report};
+use super::request::Request;
+use super::resources::on_threads;
 use crate::base::budget::Stopped;
 use crate::base::problem::{Error, Problem, suggestion};
 use crate::base::text::number;
@@ -72,13 +78,12 @@ pub fn log_likelihood(
 ) -> Result<LogLikelihood, Error> {
     options.check()?;
     check_cells(ids, cells)?;
-    let (set, (patterns, mut groups)) = (only_point(options)?, grouped(ids, cells));
+    let (patterns, mut groups) = grouped(ids, cells);
     let window = options.window.unwrap_or(DEFAULT_WINDOW);
     let mut options = Options {
         properties: Vec::new(),
         distributions: patterns,
         times: groups.iter().map(|group| group.time).collect(),
-        window: Some(window * USUAL_CHANCE / cells.len() as f64),
         no_constraints: true,
         simulate: Some(0),
         ..options.clone()
@@ -86,12 +91,16 @@ pub fn log_likelihood(
     (options.moments, options.step, options.out, options.sensitivity) = (None, None, None, None);
     (options.tol, options.rel_window) = (None, None);
     (options.no_solve, options.run_prism) = (false, false);
-    on_threads(options.threads, || {
-        let prepared = planned(model, &options, &set);
+    let mut request = Request::new(&options)?;
+    let set = request.only_point()?;
+    let first_lost = window * USUAL_CHANCE / cells.len() as f64;
+    on_threads(request.resources.threads, || {
+        let prepared = prepare(model, &request.planning, &set, false);
         check_ids(ids, &prepared.description)?;
         let plan = prepared.plan?;
         let mut warnings = prepared.notes;
-        let stopped = narrow(&plan, &mut options, &set, window, &mut groups, &mut warnings)?;
+        let stopped =
+            narrow(&plan, &mut request, [window, first_lost], &mut groups, &mut warnings)?;
         let [lower, upper] = total(&groups);
         let kind = if plan.system.is_estimate { Kind::Estimate } else { Kind::Bounds };
         Ok(LogLikelihood { lower, upper, kind, stopped, warnings })
@@ -186,19 +195,19 @@ impl Group {
     }
 }
 
-/// Lets the distributions lose less and less, until the rarest cell has its digits.
+/// Lets the distributions lose `lost` and then less and less, until the total is within `window`.
 fn narrow(
     plan: &Plan,
-    options: &mut Options,
-    set: &Point,
-    window: f64,
+    request: &mut Request,
+    [window, mut lost]: [f64; 2],
     groups: &mut [Group],
     warnings: &mut Vec<String>,
 ) -> Result<Option<Stopped>, Problem> {
-    let budget = options.budget();
+    let budget = request.resources.budget();
     loop {
         let mut report = Report::default();
-        point::run(plan, options, set, None, &budget, &mut report)?;
+        request.rounds.accuracy = Accuracy::new(Some(lost), None);
+        point::run(plan, request, None, &budget, &mut report)?;
         for group in groups.iter_mut() {
             let time = plan.times.partition_point(|&time| time < group.time);
             let seen = report.distributions.get(time * plan.distributions.len() + group.pattern);
@@ -213,7 +222,7 @@ fn narrow(
             warnings.push(format!("cell {} of the data cannot occur in this model", group.first));
             return Ok(None);
         }
-        let ([lower, upper], lost) = (total(groups), options.window.unwrap_or(1.0));
+        let [lower, upper] = total(groups);
         if upper - lower <= window {
             return Ok(None);
         }
@@ -227,7 +236,6 @@ fn narrow(
         }
         let weight: f64 = groups.iter().map(|group| group.cells / group.chance[0]).sum();
         // A cell that was not found, or only just, says little of how rare it is.
-        options.window =
-            Some((AIM * window / weight).clamp(lost * lost, AIM * lost).max(LEAST_LOST));
+        lost = (AIM * window / weight).clamp(lost * lost, AIM * lost).max(LEAST_LOST);
     }
 }

@@ -3,7 +3,7 @@
 use indexmap::IndexMap;
 
 use super::plan::{Observable, Plan};
-use super::report::{Distribution, DistributionRow, Moments, Point};
+use super::report::{Distribution, DistributionRow, Moments};
 use crate::base::budget::Stopped;
 use crate::chain::Chains;
 use crate::expr::Range;
@@ -13,6 +13,11 @@ use crate::solve::{self, Effort, MeanBounds, Missing, Occupancy};
 const SETTLED: f64 = 0.01;
 /// or by no more than this, which is far less than one molecule in a culture's worth of cells.
 const NEGLIGIBLE: f64 = 1e-12;
+/// The share of the mass that may still be lost which a sharper solve may take off the rows. A
+/// solver's error may count twice, and the rows may be more than before.
+const SHARE_FOR_ROWS: f64 = 0.25;
+/// A row was lowered by its rounding, and may have been too low by as much, plus terms of second order.
+const ROW_ROUNDINGS: f64 = 2.1;
 
 #[derive(Default)]
 pub struct Observation {
@@ -87,27 +92,21 @@ fn mean_and_sd(values: &[f64], mass: &[f64]) -> [f64; 2] {
 }
 
 /// Tries to lose no more than `most_lost`, as far as that is up to the solver.
-pub fn observe(
-    chains: &Chains,
-    plan: &Plan,
-    set: &Point,
-    effort: Effort,
-    most_lost: f64,
-) -> Observation {
+pub fn observe(chains: &Chains, plan: &Plan, effort: Effort, most_lost: f64) -> Observation {
     let means = MeanBounds::new(chains, plan.times.last().copied().unwrap_or(0.0));
     let proven = |(_, expr): &Observable| match chains.system.is_estimate {
         true => Err("a rate rule was integrated numerically"),
         false => means.proven(expr),
     };
     let outside: Vec<_> = plan.moments.iter().map(proven).collect();
-    let pass = |effort| one_pass(chains, plan, set, &outside, effort);
+    let pass = |effort| one_pass(chains, plan, &outside, effort);
     let (mut seen, missing) = pass(effort.aiming_at(most_lost));
     // What is taken off each row adds up, so a distribution with many rows needs a sharper solve.
     let (room, shaved) = (most_lost - missing.total(), seen.lost - missing.total());
     if room > 0.0 && shaved > room && missing.norm_error > 0.0 && seen.stopped.is_none() {
         let rows = seen.distributions.iter().map(|seen| seen.rows.len()).max().unwrap_or(0);
         let rows = (shaved / missing.norm_error).max(rows as f64);
-        let (sharper, _) = pass(effort.with_norm_error(0.25 * room / rows));
+        let (sharper, _) = pass(effort.with_norm_error(SHARE_FOR_ROWS * room / rows));
         seen = if sharper.stopped.is_none() {
             sharper
         } else {
@@ -124,7 +123,6 @@ pub fn observe(
 fn one_pass(
     chains: &Chains,
     plan: &Plan,
-    set: &Point,
     outside: &[Result<Range, &'static str>],
     effort: Effort,
 ) -> (Observation, Missing) {
@@ -153,7 +151,7 @@ fn one_pass(
                 seen.unsettled.push(seen.moments.len());
             }
             seen.moments.push(Moments {
-                set: set.clone(),
+                set: plan.set.clone(),
                 time,
                 id: id.clone(),
                 mean,
@@ -167,11 +165,11 @@ fn one_pass(
             let ids = observables.iter().map(|(id, _)| id.clone()).collect();
             let (rows, shaved) = bins.rows(mass, missing);
             seen.lost = seen.lost.max((lost + shaved).min(1.0));
-            let row_error = [2.1 * missing.rounding, lost + missing.norm_error];
+            let row_error = [ROW_ROUNDINGS * missing.rounding, lost + missing.norm_error];
             // Rounding is left out of what the rounds aim at, as a rare row keeps its digits.
             let lost = (lost + shaved + 2.0 * missing.rounding).min(1.0);
             seen.distributions.push(Distribution {
-                set: set.clone(),
+                set: plan.set.clone(),
                 time,
                 ids,
                 lost,

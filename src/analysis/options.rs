@@ -3,29 +3,14 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use crate::base::budget::{Budget, Forced};
+use super::progress::Observer;
 use crate::base::limits;
 use crate::base::problem::{Error, Problem};
 use crate::base::text::number;
 use crate::export::Format;
 use crate::property::Property;
-
-/// How far the work has come.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Progress {
-    /// What is being done, such as `exploring`.
-    pub stage: &'static str,
-    /// The states kept so far.
-    pub states: usize,
-    /// The widest window so far, once there is one.
-    pub window: Option<f64>,
-}
-
-/// Receives [`Progress`], often and from any thread.
-pub type Observer = Arc<dyn Fn(&Progress) + Send + Sync>;
 
 /// The choices of the command line, under the same names. The default checks the model's own
 /// constraints to the default accuracy, and writes no files.
@@ -176,39 +161,4 @@ impl Options {
         }
         Error::check(problems)
     }
-
-    pub(super) fn budget(&self) -> Budget {
-        Budget {
-            states: self.max_states,
-            bytes: usize::try_from(self.max_memory.unwrap_or_else(safe_memory))
-                .unwrap_or(usize::MAX),
-            deadline: self.deadline(),
-            interrupt: Arc::clone(&self.interrupt),
-            grace: None,
-            forced: Forced { window: self.force_window, method: self.force_method.clone() },
-        }
-    }
-
-    pub(super) fn deadline(&self) -> Option<Instant> {
-        self.timeout.and_then(|timeout| Instant::now().checked_add(timeout))
-    }
-
-    pub(super) fn tell(&self, stage: &'static str, states: usize, window: Option<f64>) {
-        self.progress.iter().for_each(|observer| observer(&Progress { stage, states, window }));
-    }
-}
-
-/// Half of the least of what the machine, the cgroup and the limit on address space leave.
-fn safe_memory() -> u64 {
-    let mut system = sysinfo::System::new();
-    system.refresh_memory();
-    let address_space = std::fs::read_to_string("/proc/self/limits").ok().and_then(|limits| {
-        let line = limits.lines().find_map(|line| line.strip_prefix("Max address space"))?;
-        // Growing vectors and thread stacks reserve far more than they use.
-        Some(line.split_whitespace().next()?.parse::<u64>().ok()? / 2)
-    });
-    let cgroup =
-        system.cgroup_limits().map(|limits| limits.total_memory.saturating_sub(limits.rss));
-    let known = [Some(system.available_memory()), cgroup, address_space].into_iter().flatten();
-    known.filter(|&bytes| bytes > 0).min().unwrap_or(4 << 30) / 2
 }

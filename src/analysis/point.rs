@@ -1,66 +1,84 @@
 //! The pipeline for one set of values: explore, solve, write, confirm.
 
 use super::deliver::{self, deliver};
-use super::plan::Plan;
-use super::record::record;
-use super::report::{Outcome, Point, Report};
+use super::plan::{Plan, Question};
+use super::record::{record_chain, record_findings};
+use super::report::{Outcome, Report};
+use super::request::Request;
 use super::rounds::Rounds;
-use super::{Options, simulation};
+use super::simulation::{self, Shortfall};
 use crate::base::budget::Budget;
 use crate::base::problem::Problem;
 use crate::chain::Chains;
-use crate::export::Destination;
+use crate::export::{self, Destination};
 
 /// Returns the chain, if one was built.
 pub fn run(
     plan: &Plan,
-    options: &Options,
-    set: &Point,
+    request: &Request,
     destination: Option<&Destination>,
     budget: &Budget,
     report: &mut Report,
 ) -> Result<Option<Chains>, Problem> {
-    let outcome = |question: &super::plan::Question| Outcome {
+    let outcome = |question: &Question| Outcome {
         property: question.text.clone(),
         name: question.name.clone(),
-        set: set.clone(),
+        set: plan.set.clone(),
         time_bound: question.query.measure.time_bound(),
         is_quantity: question.query.measure.is_quantity(),
         ..Outcome::default()
     };
     let mut outcomes: Vec<Outcome> = plan.questions.iter().map(outcome).collect();
+    let needs_chain = match destination {
+        _ if !request.rounds.no_solve => true,
+        Some(_) => export::needs_chain(&request.delivery.formats),
+        None => !request.simulation.is_asked(),
+    };
     let mut chains = None;
-    if let Some(destination) = destination.filter(|_| deliver::only_converts(options)) {
-        simulation::as_asked(plan, options, set, budget, &mut outcomes, report)?;
-        deliver::convert(plan, options, destination, report)?;
-    } else if options.no_solve && destination.is_none() && simulation::asked_runs(options).is_some()
-    {
-        simulation::as_asked(plan, options, set, budget, &mut outcomes, report)?;
-    } else {
-        let rounds =
-            Rounds::run(plan, options, set, &simulation::solver_budget(plan, options, budget))?;
-        record(plan, options, &rounds, &mut outcomes, report);
-        simulation::as_asked(plan, options, set, &budget.with_grace(), &mut outcomes, report)?;
-        if rounds.stopped.is_some() {
-            let shortfall = simulation::Shortfall {
-                questions: (0..plan.questions.len()).map(|index| rounds.is_short(index)).collect(),
-                observation: rounds.is_observation_short(),
-            };
-            simulation::where_short(
-                plan,
-                options,
-                set,
-                &shortfall,
-                &budget.with_grace(),
-                &mut outcomes,
-                report,
-            );
-        }
+    if needs_chain {
+        let rounds = solve(plan, request, budget, &mut outcomes, report)?;
         if let Some(destination) = destination {
-            deliver(plan, options, &rounds, destination, &mut outcomes, report)?;
+            let settings = (&request.delivery, &request.rounds);
+            deliver(plan, settings, &rounds, destination, &mut outcomes, report)?;
         }
         chains = Some(rounds.chains);
+    } else {
+        simulation::as_asked(plan, &request.simulation, budget, &mut outcomes, report)?;
+        if let Some(destination) = destination {
+            deliver::convert(plan, &request.delivery, destination, report)?;
+        }
     }
     report.results.extend(outcomes);
     Ok(chains)
+}
+
+/// Finds a chain and the bounds on it, and adds the estimates by simulation.
+fn solve(
+    plan: &Plan,
+    request: &Request,
+    budget: &Budget,
+    outcomes: &mut [Outcome],
+    report: &mut Report,
+) -> Result<Rounds, Problem> {
+    let runs = &request.simulation;
+    let rounds =
+        Rounds::run(plan, &request.rounds, &simulation::solver_budget(plan, runs, budget))?;
+    request.rounds.monitor.tell("counting", rounds.chains.states(), None);
+    record_chain(&rounds, report);
+    if !request.rounds.no_solve {
+        record_findings(plan, &rounds, outcomes, report);
+    } else if request.planning.observes() && !runs.is_asked() {
+        report.warn(
+            "moments and distributions need the built-in solver, so --no-solve leaves them out",
+        );
+    }
+    simulation::as_asked(plan, runs, &budget.with_grace(), outcomes, report)?;
+    if rounds.stopped.is_some() {
+        let shortfall = Shortfall {
+            questions: (0..plan.questions.len()).map(|index| rounds.is_short(index)).collect(),
+            observation: rounds.is_observation_short(),
+        };
+        simulation::where_short(plan, runs, &shortfall, &budget.with_grace(), outcomes, report);
+    }
+    Ok(rounds)
 }

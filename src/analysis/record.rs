@@ -1,6 +1,5 @@
 //! What the solver found, as entries of the report.
 
-use super::Options;
 use super::accuracy::verdict;
 use super::observe::Observation;
 use super::plan::{Plan, Question};
@@ -10,15 +9,11 @@ use crate::base::text::{listed, number};
 use crate::export;
 use crate::solve::{Answer, Obstacle};
 
-pub fn record(
-    plan: &Plan,
-    options: &Options,
-    rounds: &Rounds,
-    outcomes: &mut [Outcome],
-    report: &mut Report,
-) {
+/// Moments that leave out more than this share of the mass get a warning, whose text names it.
+const MUCH_LOST: f64 = 0.01;
+
+pub fn record_chain(rounds: &Rounds, report: &mut Report) {
     let chains = &rounds.chains;
-    options.tell("counting", chains.states(), None);
     let size = ChainSize {
         states: chains.states(),
         transitions: chains.phases.iter().map(export::transitions).sum(),
@@ -30,15 +25,14 @@ pub fn record(
     }
     report.chain = report.chain.filter(|known| known.states >= size.states).or(Some(size));
     report.stopped = report.stopped.or(rounds.stopped);
-    if options.no_solve {
-        let is_observed = options.moments.is_some() || !options.distributions.is_empty();
-        if is_observed && super::simulation::asked_runs(options).is_none() {
-            report.warn(
-                "moments and distributions need the built-in solver, so --no-solve leaves them out",
-            );
-        }
-        return;
-    }
+}
+
+pub fn record_findings(
+    plan: &Plan,
+    rounds: &Rounds,
+    outcomes: &mut [Outcome],
+    report: &mut Report,
+) {
     if let Some(seen) = &rounds.observation {
         warn_of_moments(seen, report);
         report.moments.extend_from_slice(&seen.moments);
@@ -56,7 +50,7 @@ pub fn record(
         });
         (outcome.lower, outcome.upper) = (Some(lower), Some(upper));
         outcome.verdict = question.query.threshold.map(|threshold| {
-            match answer.is_estimate && !is_confirmed && !size.complete {
+            match answer.is_estimate && !is_confirmed && !rounds.chains.is_complete() {
                 true => Verdict::Undecided,
                 false => verdict(lower, upper, threshold),
             }
@@ -83,7 +77,7 @@ fn why_an_estimate(question: &Question, answer: &Answer) -> String {
 }
 
 fn warn_of_moments(seen: &Observation, report: &mut Report) {
-    if seen.moments.iter().any(|moments| moments.lost > 0.01) {
+    if seen.moments.iter().any(|moments| moments.lost > MUCH_LOST) {
         report.warn("the moments leave out more than 1% of the mass, and have no value where all of it was lost");
     }
     let mut unproven = indexmap::IndexMap::<&str, Vec<&str>>::new();

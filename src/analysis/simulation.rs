@@ -1,9 +1,9 @@
 //! Estimates by simulation: beside the bounds, in their place, or where they fall short.
 
-use super::Options;
 use super::plan::{Observable, Plan, Question};
+use super::progress::Monitor;
 use super::report::{
-    DistributionRow, Kind, Outcome, Point, Report, SimulatedDistribution, SimulatedMoments,
+    DistributionRow, Kind, Outcome, Report, SimulatedDistribution, SimulatedMoments,
 };
 use crate::base::budget::Budget;
 use crate::base::problem::Problem;
@@ -24,7 +24,8 @@ const MOST_RESERVED_SECONDS: f64 = 11.0;
 /// Three times what a unit of work takes on sir, for machines that are slow or busy.
 const SECONDS_PER_WORK: f64 = 50e-9;
 /// The runs that forecast the cost of an estimate, and their work: a millisecond or two.
-const FORECAST: (u64, u64) = (2, 1_600_000);
+const FORECAST_RUNS: u64 = 2;
+const FORECAST_WORK: u64 = 1_600_000;
 /// No chain fits where about this many states hold the mass at one time. The largest model that is
 /// known to be solved, Majority_10_10, needs a thirtieth of it over all time.
 const HOPELESS_STATES: f64 = 1e9;
@@ -33,17 +34,34 @@ const FEWEST_BYTES_PER_STATE: f64 = 16.0;
 /// How far a share of the few runs that judge this may be from its probability.
 const PILOT_ERROR: f64 = 0.15;
 
+/// Which results get an estimate.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Runs {
+    None,
+    /// Those that miss their target.
+    WhereShort,
+    /// All, from this many runs.
+    Asked(u64),
+}
+
+pub struct Settings {
+    pub runs: Runs,
+    pub seed: u64,
+    pub monitor: Monitor,
+}
+
+impl Settings {
+    pub fn is_asked(&self) -> bool {
+        matches!(self.runs, Runs::Asked(_))
+    }
+}
+
 /// Which results have missed their target.
 pub struct Shortfall {
     /// For each question.
     pub questions: Vec<bool>,
     /// For the moments and distributions.
     pub observation: bool,
-}
-
-/// The number of runs that the user asked for.
-pub fn asked_runs(options: &Options) -> Option<u64> {
-    options.simulate.filter(|&runs| runs > 0)
 }
 
 /// The path formula of a question that runs can decide, and whether its opposite is asked for.
@@ -93,7 +111,6 @@ fn estimate(
 fn observe(
     simulator: &Simulator,
     plan: &Plan,
-    set: &Point,
     quota: Quota,
     report: &mut Report,
 ) -> Result<Spent, Problem> {
@@ -107,7 +124,7 @@ fn observe(
     for (&time, snapshot) in plan.times.iter().zip(snapshots).filter(|_| runs > 0) {
         for ((id, _), average) in plan.moments.iter().zip(snapshot.averages) {
             let (mean, sd, [low, high]) = (average.mean(), average.sd(), average.interval(errors));
-            let (set, id) = (set.clone(), id.clone());
+            let (set, id) = (plan.set.clone(), id.clone());
             let moments = SimulatedMoments { set, time, id, runs, mean, sd, low, high };
             report.simulated_moments.push(moments);
         }
@@ -115,7 +132,8 @@ fn observe(
             let ids = observables.iter().map(|(id, _)| id.clone()).collect();
             let row = |(counts, seen)| DistributionRow { counts, p: seen as f64 / runs as f64 };
             let rows = histogram.rows().into_iter().map(row).collect();
-            let distribution = SimulatedDistribution { set: set.clone(), time, ids, runs, rows };
+            let distribution =
+                SimulatedDistribution { set: plan.set.clone(), time, ids, runs, rows };
             report.simulated_distributions.push(distribution);
         }
     }
@@ -138,18 +156,17 @@ fn compare(question: &Question, outcome: &mut Outcome, report: &mut Report) {
 /// The runs that `--simulate` asks for.
 pub fn as_asked(
     plan: &Plan,
-    options: &Options,
-    set: &Point,
+    settings: &Settings,
     budget: &Budget,
     outcomes: &mut [Outcome],
     report: &mut Report,
 ) -> Result<(), Problem> {
-    let Some(runs) = asked_runs(options) else { return Ok(()) };
+    let Runs::Asked(runs) = settings.runs else { return Ok(()) };
     if plan.questions.is_empty() && !has_observation(plan) {
         report.warn("--simulate has nothing to estimate; pass -p, --moments or --distribution");
     }
-    options.tell("simulating", 0, None);
-    let simulator = Simulator::new(&plan.system, options.seed);
+    settings.monitor.tell("simulating", 0, None);
+    let simulator = Simulator::new(&plan.system, settings.seed);
     let jobs = plan.questions.len() + usize::from(has_observation(plan));
     for (done, (question, outcome)) in plan.questions.iter().zip(outcomes).enumerate() {
         let budget = &budget.with_share_of_time(1.0 / (jobs - done) as f64);
@@ -169,7 +186,7 @@ pub fn as_asked(
         }
     }
     if has_observation(plan) {
-        let spent = observe(&simulator, plan, set, Quota { runs, work: u64::MAX, budget }, report)?;
+        let spent = observe(&simulator, plan, Quota { runs, work: u64::MAX, budget }, report)?;
         report.stopped = report.stopped.or(spent.stopped);
     }
     Ok(())
@@ -178,8 +195,7 @@ pub fn as_asked(
 /// Adds an estimate to each result that has missed its target, unless `--simulate` was given.
 pub fn where_short(
     plan: &Plan,
-    options: &Options,
-    set: &Point,
+    settings: &Settings,
     short: &Shortfall,
     budget: &Budget,
     outcomes: &mut [Outcome],
@@ -188,11 +204,11 @@ pub fn where_short(
     let observes = short.observation && has_observation(plan);
     let mut jobs =
         short.questions.iter().filter(|&&is_short| is_short).count() + usize::from(observes);
-    if jobs == 0 || options.simulate.is_some() || options.no_solve || budget.is_interrupted() {
+    if jobs == 0 || settings.runs != Runs::WhereShort || budget.is_interrupted() {
         return;
     }
-    options.tell("simulating", 0, None);
-    let simulator = Simulator::new(&plan.system, options.seed);
+    settings.monitor.tell("simulating", 0, None);
+    let simulator = Simulator::new(&plan.system, settings.seed);
     let (runs, work) = (AUTOMATIC_RUNS, AUTOMATIC_WORK);
     let questions = plan.questions.iter().zip(outcomes).zip(&short.questions);
     for ((question, outcome), _) in questions.filter(|(_, is_short)| **is_short) {
@@ -205,7 +221,7 @@ pub fn where_short(
         }
     }
     if observes {
-        let spent = observe(&simulator, plan, set, Quota { runs, work, budget }, report);
+        let spent = observe(&simulator, plan, Quota { runs, work, budget }, report);
         explain_absence("the moments and distributions", spent.map(|spent| spent.runs > 0), report);
     }
 }
@@ -221,13 +237,12 @@ fn explain_absence(subject: &str, is_there: Result<bool, Problem>, report: &mut 
 }
 
 /// The part of `budget` that the solver may use, so that simulation fits into the rest.
-pub fn solver_budget(plan: &Plan, options: &Options, budget: &Budget) -> Budget {
+pub fn solver_budget(plan: &Plan, settings: &Settings, budget: &Budget) -> Budget {
     let Some(deadline) = budget.deadline else { return budget.clone() };
-    let share = match options.simulate {
-        Some(0) => 1.0,
-        Some(_) => SOLVER_SHARE,
-        None if options.no_solve => 1.0,
-        None => {
+    let share = match settings.runs {
+        Runs::None => 1.0,
+        Runs::Asked(_) => SOLVER_SHARE,
+        Runs::WhereShort => {
             let left = deadline.saturating_duration_since(std::time::Instant::now()).as_secs_f64();
             (1.0 - automatic_seconds(plan, budget) / left).max(SOLVER_SHARE)
         }
@@ -238,7 +253,7 @@ pub fn solver_budget(plan: &Plan, options: &Options, budget: &Budget) -> Budget 
 /// A generous forecast of how long [`where_short`] takes if every result falls short.
 fn automatic_seconds(plan: &Plan, budget: &Budget) -> f64 {
     let simulator = Simulator::new(&plan.system, 0);
-    let quota = Quota { runs: FORECAST.0, work: FORECAST.1, budget };
+    let quota = Quota { runs: FORECAST_RUNS, work: FORECAST_WORK, budget };
     let questions = plan.questions.iter().filter_map(|question| {
         Some(estimate(&simulator, question, quota)?.map(|(_, spent)| spent))
     });

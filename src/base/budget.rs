@@ -6,6 +6,9 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
+/// Long enough to solve a small chain, and short enough that Ctrl-C seems to act at once.
+const GRACE: Duration = Duration::from_millis(500);
+
 /// Why the work ended before the accuracy was reached. What was delivered is valid, only wider.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -44,8 +47,8 @@ pub struct Budget {
 /// For tests: choices that are otherwise made by cost.
 #[derive(Clone, Debug, Default)]
 pub struct Forced {
-    /// Begin with a moving window, however small the chain.
-    pub window: bool,
+    /// Begin with a moving projection, however small the chain.
+    pub projection: bool,
     /// The name of a method to use wherever it can be.
     pub method: Option<String>,
 }
@@ -68,7 +71,7 @@ impl Budget {
 
     /// The same budget with a moment to finish, so that a stopped run still has bounds to show.
     pub fn with_grace(&self) -> Self {
-        Self { grace: Some(Instant::now() + Duration::from_millis(500)), ..self.clone() }
+        Self { grace: Some(Instant::now() + GRACE), ..self.clone() }
     }
 
     /// The same budget with only `share` of the time that is left.

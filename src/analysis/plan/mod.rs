@@ -2,14 +2,17 @@
 
 mod questions;
 pub mod restate;
+mod settings;
 mod slices;
 
 use std::sync::Arc;
 
 pub use questions::{Observable, Question};
+pub use settings::Settings;
 
+use super::model::Model;
 use super::report::Point;
-use super::{Model, Options, lumping, reading};
+use super::{lumping, reading};
 use crate::base::limits;
 use crate::base::problem::{Error, Problem};
 use crate::base::text::listed;
@@ -20,8 +23,13 @@ use crate::network::{Description, Names, Network, System, require_stepwise};
 use crate::property::Measure;
 use restate::Restated;
 
+/// A multiple of the step that is within this share of the end is the end, but for rounding.
+const SAME_TIME: f64 = 1e-12;
+
 /// All expressions are over the slots of `system`.
 pub struct Plan {
+    /// The values that were set, as the user named them.
+    pub set: Point,
     pub system: Arc<System>,
     pub questions: Vec<Question>,
     pub moments: Vec<Observable>,
@@ -50,17 +58,21 @@ pub struct Prepared {
 
 struct Planner<'a> {
     network: Network,
-    options: &'a Options,
+    settings: &'a Settings,
     problems: Vec<Problem>,
     only_describe: bool,
 }
 
-pub fn prepare(model: &Model, options: &Options, point: &Point, only_describe: bool) -> Prepared {
-    let (point, mut problems) = Names::by_id(&model.document, point);
-    let mut network = reading::network(model, options, &point);
+pub fn prepare(model: &Model, settings: &Settings, set: &Point, only_describe: bool) -> Prepared {
+    let (point, mut problems) = Names::by_id(&model.document, set);
+    let mut network = reading::network(model, &settings.reading, &point);
+    if settings.properties.is_empty() {
+        let note = reading::first_to_fail(&network, settings.time);
+        network.notes.extend(note);
+    }
     problems.append(&mut network.problems);
-    let mut planner = Planner { network, options, problems, only_describe };
-    let plan = planner.plan();
+    let mut planner = Planner { network, settings, problems, only_describe };
+    let plan = planner.plan(set);
     Prepared { description: planner.network.description, notes: planner.network.notes, plan }
 }
 
@@ -74,7 +86,11 @@ fn grid(step: f64, end: f64) -> Result<Vec<f64>, Problem> {
     // Rounding gives 0.3 for three steps of 0.1.
     let multiples =
         (0..).map(|count| format!("{:.14e}", f64::from(count) * step).parse().unwrap_or(end));
-    Ok(multiples.take_while(|&time| time < end * (1.0 - 1e-12)).chain([end]).map(instant).collect())
+    Ok(multiples
+        .take_while(|&time| time < end * (1.0 - SAME_TIME))
+        .chain([end])
+        .map(instant)
+        .collect())
 }
 
 impl<'a> Planner<'a> {
@@ -82,21 +98,21 @@ impl<'a> Planner<'a> {
         result.map_err(|problem| self.problems.push(problem)).ok()
     }
 
-    fn plan(&mut self) -> Result<Plan, Error> {
-        let options = self.options;
-        if options.no_constraints {
+    fn plan(&mut self, set: &Point) -> Result<Plan, Error> {
+        let settings = self.settings;
+        if settings.no_constraints {
             self.network.constraints.clear();
         }
         let asked = self.asked();
         let mut questions = questions::gather(&mut self.network, &asked, &mut self.problems);
         questions.iter_mut().for_each(|question| question.times = self.course(question));
         let moments = self.moments();
-        let distributions: Vec<Vec<Observable>> = options
+        let distributions: Vec<Vec<Observable>> = settings
             .distributions
             .iter()
             .map(|ids| self.observables(ids, "--distribution"))
             .collect();
-        let kept = self.observables(&options.keep, "--keep");
+        let kept = self.observables(&settings.keep, "--keep");
         let times = self.times(&questions);
         if self.problems.is_empty() && self.network.events.is_empty() && !self.only_describe {
             self.problems.extend(self.network.initial_faults());
@@ -106,7 +122,7 @@ impl<'a> Planner<'a> {
         let observed = moments.iter().chain(distributions.iter().flatten()).map(|(_, expr)| expr);
         let always = slices::Always {
             exprs: kept.iter().map(|(_, expr)| expr).collect(),
-            everything: options.keep_all,
+            everything: settings.keep_all,
         };
         let needs = always.with(questions.iter(), observed.collect(), times.last().copied());
         let system = match self.only_describe && needs.horizon.is_infinite() {
@@ -119,16 +135,18 @@ impl<'a> Planner<'a> {
         }
         Error::check(questions.iter().filter_map(|q| q.fault_with_time(&system)).collect())?;
         let network = &mut self.network;
-        let system = lumping::lumped(network, system, &needs, options, self.only_describe)?;
+        let system =
+            lumping::lumped(network, system, &needs, settings.lumping, self.only_describe)?;
         let time = times.last().copied();
         let asked =
             restate::Asked { needs: &needs, questions: &questions, moments: &moments, time };
-        let (system, restated) = restate::restate(network, system, &asked, options)?;
+        let (system, restated) = restate::restate(network, system, &asked, &settings.files)?;
         let is_shared = questions.len() + usize::from(!times.is_empty()) > 1 && !self.only_describe;
         let groups =
             if is_shared { always.groups(&self.network, &questions, &system) } else { Vec::new() };
         let slices = groups.into_iter().map(|(own, indices)| Slice {
             plan: Plan {
+                set: set.clone(),
                 questions: indices.iter().map(|&at| questions[at].on(&own)).collect(),
                 system: Arc::new(own),
                 moments: Vec::new(),
@@ -149,7 +167,7 @@ impl<'a> Planner<'a> {
         let (moments, distributions) =
             (relocate(moments), distributions.into_iter().map(relocate).collect());
         let mut rewards = moments.clone();
-        if options.formats.contains(&Format::Srew) {
+        if settings.files.formats.contains(&Format::Srew) {
             let all = system
                 .variables
                 .iter()
@@ -158,12 +176,13 @@ impl<'a> Planner<'a> {
             rewards.extend(all.filter(|(id, _)| moments.iter().all(|(known, _)| known != id)));
         }
         Ok(Plan {
+            set: set.clone(),
             system: Arc::new(system),
             questions,
             moments,
             distributions,
             rewards,
-            times,
+            times: if settings.times.is_empty() { times } else { settings.times.clone() },
             slices,
             restated,
         })
@@ -171,18 +190,18 @@ impl<'a> Planner<'a> {
 
     fn asked(&self) -> questions::Asked<'a> {
         questions::Asked {
-            properties: &self.options.properties,
-            time: self.options.time,
-            has_other_work: self.only_describe || self.options.tol.is_some(),
+            properties: &self.settings.properties,
+            time: self.settings.time,
+            has_other_work: self.only_describe || self.settings.needs_no_question,
         }
     }
 
     fn course(&mut self, question: &Question) -> Vec<f64> {
-        let Some(step) = self.options.step else { return Vec::new() };
+        let Some(step) = self.settings.step else { return Vec::new() };
         let measure = &question.query.measure;
         let end = measure
             .time_bound()
-            .or(self.options.time.filter(|_| matches!(measure, Measure::Until(_))));
+            .or(self.settings.time.filter(|_| matches!(measure, Measure::Until(_))));
         if end.is_none() {
             let lack =
                 if measure.horizon().is_finite() { "several time bounds" } else { "no time bound" };
@@ -203,7 +222,7 @@ impl<'a> Planner<'a> {
     }
 
     fn moments(&mut self) -> Vec<Observable> {
-        match self.options.moments.as_deref() {
+        match self.settings.moments.as_deref() {
             Some([]) if self.problems.is_empty() => {
                 let Network { description, names, notes, .. } = &mut self.network;
                 let species =
@@ -224,11 +243,11 @@ impl<'a> Planner<'a> {
     }
 
     fn times(&mut self, questions: &[Question]) -> Vec<f64> {
-        let options = self.options;
-        if options.moments.is_none() && options.distributions.is_empty() {
+        let settings = self.settings;
+        if !settings.observes() {
             let is_unbounded = |question: &Question| question.query.measure.horizon().is_infinite();
-            if options.time.is_some()
-                && options.step.is_none()
+            if settings.time.is_some()
+                && settings.step.is_none()
                 && questions.iter().any(is_unbounded)
             {
                 self.network.notes.push(
@@ -236,13 +255,13 @@ impl<'a> Planner<'a> {
                         .into(),
                 );
             }
-            return options.time.filter(|_| questions.is_empty()).into_iter().collect();
+            return settings.time.filter(|_| questions.is_empty()).into_iter().collect();
         }
         let ends = questions.iter().filter_map(|question| question.query.measure.time_bound());
         let untimed = || Problem::new("moments and distributions need a time", "pass --time T");
-        let end = options.time.or(ends.reduce(f64::max)).ok_or_else(untimed);
-        let times =
-            end.and_then(|end| options.step.map_or(Ok(vec![instant(end)]), |step| grid(step, end)));
+        let end = settings.time.or(ends.reduce(f64::max)).ok_or_else(untimed);
+        let times = end
+            .and_then(|end| settings.step.map_or(Ok(vec![instant(end)]), |step| grid(step, end)));
         self.checked(times).unwrap_or_default()
     }
 

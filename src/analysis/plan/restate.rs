@@ -1,7 +1,6 @@
 //! The model and its questions over the model's own names, for the files in PRISM's language.
 
 use super::questions::{Observable, Question};
-use crate::analysis::Options;
 use crate::base::problem::Problem;
 use crate::base::text::{listed, number};
 use crate::export::{self, Format, Program, Unbounded};
@@ -9,6 +8,13 @@ use crate::expr::{Expr, Op};
 use crate::network::written::Sliced;
 use crate::network::{Needs, Network, Reaction, System};
 use crate::property::{INITIAL, Measure};
+
+#[derive(Clone)]
+pub struct Settings {
+    pub formats: Vec<Format>,
+    /// Constants to leave without a value.
+    pub undefined: Vec<String>,
+}
 
 /// What those files are written from.
 #[derive(Default)]
@@ -33,12 +39,12 @@ pub fn restate(
     network: &mut Network,
     mut system: System,
     asked: &Asked,
-    options: &Options,
+    settings: &Settings,
 ) -> Result<(System, Restated), Problem> {
     let [has_sm, has_unbounded] =
-        [Format::Sm, Format::Unbounded].map(|f| options.formats.contains(&f));
+        [Format::Sm, Format::Unbounded].map(|f| settings.formats.contains(&f));
     let is_lumped = !network.description.lumped.is_empty();
-    require_a_program(&system, options, is_lumped)?;
+    require_a_program(&system, settings, is_lumped)?;
     if !(has_sm || has_unbounded) || change(&system).is_some() {
         return Ok((system, Restated::default()));
     }
@@ -64,7 +70,7 @@ pub fn restate(
     let measures: Vec<Measure> = measures.iter().map(|measure| measure.map_exprs(&place)).collect();
     let observed: Vec<Observable> =
         observed.iter().map(|(id, value)| (id.clone(), place(value))).collect();
-    let undefined = options.undefined.iter().map(|text| network.names.id(text).map(String::from));
+    let undefined = settings.undefined.iter().map(|text| network.names.id(text).map(String::from));
     let undefined = undefined
         .collect::<Result<Vec<_>, _>>()
         .map_err(|problem| problem.within("--undefined"))?;
@@ -105,8 +111,8 @@ fn change(system: &System) -> Option<String> {
 }
 
 /// Refuses the options that need one program with the model's own constants, if there is none.
-fn require_a_program(system: &System, options: &Options, is_lumped: bool) -> Result<(), Problem> {
-    let has_unbounded = options.formats.contains(&Format::Unbounded);
+fn require_a_program(system: &System, settings: &Settings, is_lumped: bool) -> Result<(), Problem> {
+    let has_unbounded = settings.formats.contains(&Format::Unbounded);
     let by_sweep = "write one set of files for each value, with --set NAME=1,2,3";
 
     let (cause, way_out) = match change(system) {
@@ -114,8 +120,8 @@ fn require_a_program(system: &System, options: &Options, is_lumped: bool) -> Res
             format!("--format unbounded is one model for all time with one start, and this model {change}"),
             "take --format sm or explicit, which write one chain for each phase, or ask only about earlier times",
         ),
-        _ if options.undefined.is_empty() => return Ok(()),
-        _ if !has_unbounded && !options.formats.contains(&Format::Sm) => {
+        _ if settings.undefined.is_empty() => return Ok(()),
+        _ if !has_unbounded && !settings.formats.contains(&Format::Sm) => {
             ("--undefined is about a model in PRISM's language".into(), "add --format sm or --format unbounded")
         }
         Some(change) => (

@@ -2,8 +2,8 @@
 
 mod hints;
 
+use super::model::Model;
 use super::report::Point;
-use super::{Model, Options};
 use crate::base::problem::Problem;
 use crate::base::text::{listed, number};
 use crate::expr::{Expr, Op};
@@ -11,28 +11,13 @@ use crate::network::{Constraint, Network, Settings};
 use crate::sbml::{Document, Kind};
 use hints::Hints;
 
-pub fn network(model: &Model, options: &Options, point: &Point) -> Network {
-    let settings = Settings {
-        set: point.clone(),
-        scale: options.scale,
-        round: options.round,
-        ignore_volumes: options.ignore_volumes,
-        split_reversible: options.split_reversible,
-        one_way: options.one_way.clone(),
-        counts: options.counts,
-        units: options.units,
-        combinatorial: options.combinatorial,
-        time_names: options.time_names.clone(),
-    };
+pub fn network(model: &Model, settings: &Settings, point: &Point) -> Network {
+    let settings = Settings { set: point.clone(), ..settings.clone() };
     let document = &model.document;
     let mut network = Network::new(document, &settings);
     Hints { document, settings: &settings }.offer(&mut network);
     network.notes.extend(sizes_that_are_set(document, &settings));
     network.problems.extend(unused_time_names(document, &settings));
-    if options.properties.is_empty() {
-        let note = first_to_fail(&network, options.time);
-        network.notes.extend(note);
-    }
     network
 }
 
@@ -58,7 +43,7 @@ fn unused_time_names(document: &Document, settings: &Settings) -> Vec<Problem> {
 }
 
 /// iBioSim stops a run at the first constraint that fails, and reports how often each is that one.
-fn first_to_fail(network: &Network, time: Option<f64>) -> Option<String> {
+pub fn first_to_fail(network: &Network, time: Option<f64>) -> Option<String> {
     let plain = network.constraints.iter().filter_map(|constraint| match constraint {
         Ok(Constraint::Plain { written, .. }) => Some(written.clone()),
         _ => None,

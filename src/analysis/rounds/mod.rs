@@ -9,16 +9,14 @@ mod settings;
 mod start;
 
 pub use finding::Finding;
+pub use settings::Settings;
 
-use super::Options;
 use super::observe::Observation;
 use super::plan::Plan;
-use super::report::Point;
 use crate::base::budget::{Budget, Stopped};
 use crate::base::problem::Problem;
 use crate::chain::Chains;
 use refinement::Refinement;
-use settings::Settings;
 
 /// An estimate of the long run that has not settled at this many states makes way for a proof. The
 /// core of a proof shows where the states are needed, which the two-stage gene's estimate learns
@@ -42,25 +40,18 @@ struct Apart {
 }
 
 impl Rounds {
-    pub fn run(
-        plan: &Plan,
-        options: &Options,
-        set: &Point,
-        budget: &Budget,
-    ) -> Result<Self, Problem> {
-        let progress = |stage, states, window| options.tell(stage, states, window);
-        let settings = Settings::new(options, set, &progress);
+    pub fn run(plan: &Plan, settings: &Settings, budget: &Budget) -> Result<Self, Problem> {
         let mut apart: Vec<Option<Apart>> = plan.questions.iter().map(|_| None).collect();
         // So that the species of one question cannot cost another its answer.
         let slices = if settings.refines() && !settings.no_solve { &plan.slices[..] } else { &[] };
         let is_all_apart = plan.times.is_empty()
             && slices.iter().map(|slice| slice.questions.len()).sum::<usize>() == apart.len();
-        let needs_whole = settings.writes_files || slices.is_empty() || !is_all_apart;
+        let needs_whole = settings.needs_one_chain || slices.is_empty() || !is_all_apart;
         let mut largest = None::<Chains>;
         for (at, slice) in slices.iter().enumerate() {
             let runs_left = slices.len() - at + usize::from(needs_whole);
             let budget = budget.with_share_of_time(1.0 / runs_left as f64);
-            let own = Self::together(&slice.plan, &settings, &[], &budget)?;
+            let own = Self::together(&slice.plan, settings, &[], &budget)?;
             for ((&index, finding), is_short) in
                 slice.questions.iter().zip(own.findings).zip(own.is_short)
             {
@@ -81,7 +72,7 @@ impl Rounds {
                 stopped: None,
                 is_short: vec![false; apart.len() + 1],
             },
-            None => Self::together(plan, &settings, &apart, budget)?,
+            None => Self::together(plan, settings, &apart, budget)?,
         };
         rounds.take_the_better(apart);
         Ok(rounds)
@@ -115,7 +106,7 @@ impl Rounds {
             let can_settle = plan.questions[index].query.measure.horizon().is_finite()
                 || refinement.chains.is_complete()
                 || plan.times.is_empty() && !is_apart.contains(&false);
-            refinement.is_active[index] = settings.writes_files && can_settle;
+            refinement.is_active[index] = settings.needs_one_chain && can_settle;
         }
         let mut own =
             Vec::from_iter((0..plan.questions.len()).filter(|&at| is_apart.get(at) != Some(&true)));

@@ -60,7 +60,7 @@ fn is_due(refinement: &Refinement, fit: Fit, budget: &Budget) -> bool {
     let work = |(phase, chain): (usize, &Chain)| {
         chain.fastest_transition() * chains.duration(phase, horizon) * chain.edge_count() as f64
     };
-    budget.forced.window
+    budget.forced.projection
         || chains.states() >= most_states
         || chains.phases.iter().enumerate().map(work).sum::<f64>() >= most_work
 }
@@ -97,8 +97,7 @@ fn pass_each(refinement: &mut Refinement, aims: &[usize], budget: &Budget) -> Re
             None => find_states(refinement, aim, &budget),
         });
     }
-    let tell = refinement.settings.progress;
-    tell("building the chain", refinement.chains.states(), None);
+    refinement.settings.monitor.tell("building the chain", refinement.chains.states(), None);
     let is_used = |phase: usize, state: &[f64]| {
         footprints.iter().any(|footprint| footprint.contains(phase, state))
     };
@@ -198,7 +197,7 @@ fn pass(
     let room =
         budget.states.map_or(usize::MAX, |most| most.saturating_sub(refinement.chains.states()));
     let watch = |states: usize| {
-        (refinement.settings.progress)("following the mass", states, None);
+        refinement.settings.monitor.tell("following the mass", states, None);
         let is_hopeless =
             states > LARGE && !was_large.replace(true) && refinement.is_out_of_reach(aim, budget);
         if is_hopeless { Err(Halt::Stopped(Stopped::OutOfReach)) } else { Ok(()) }

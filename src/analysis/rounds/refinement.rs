@@ -44,7 +44,7 @@ pub struct Refinement<'a> {
     pub given_up: Vec<Option<Stopped>>,
     /// By question, whether it asks for a proof in place of an estimate.
     pub proves: Vec<bool>,
-    pub settings: &'a Settings<'a>,
+    pub settings: &'a Settings,
     pub plan: &'a Plan,
     /// Whether the aims have been asked if they are in reach.
     is_reach_known: bool,
@@ -126,8 +126,8 @@ impl<'a> Refinement<'a> {
             let most = most.max(if self.chains.system.varies() { FIRST_VARYING_ROUND } else { 0 });
             let (demand, growth) = self.demand(&aims, &weights);
             let growth = Growth { share: pace.share(shortfall), states: most, ..growth };
-            let tell = self.settings.progress;
-            let progress = |chains: &Chains| tell("exploring", chains.states(), widest);
+            let monitor = &self.settings.monitor;
+            let progress = |chains: &Chains| monitor.tell("exploring", chains.states(), widest);
             let (share, reached) =
                 explore::refine(&mut self.chains, demand, &growth, budget, &progress)?;
             pace.predict(shortfall * share);
@@ -217,7 +217,7 @@ impl<'a> Refinement<'a> {
 
     /// Brings the open aims up to date with the chain, and says if the time has run out.
     fn solve_open(&mut self, budget: &Budget) -> Result<Option<Stopped>, Problem> {
-        (self.settings.progress)("solving", self.chains.states(), self.widest());
+        self.settings.monitor.tell("solving", self.chains.states(), self.widest());
         let mut stopped = None;
         for aim in 0..self.is_active.len() {
             let is_due = match self.need(aim) {
@@ -240,7 +240,7 @@ impl<'a> Refinement<'a> {
         let effort = Effort::new(budget).within(accuracy.window().unwrap_or(1.0));
         let Some(question) = self.plan.questions.get(aim) else {
             let most_lost = accuracy.lost().min(self.settings.tol.unwrap_or(1.0));
-            let seen = observe(&self.chains, self.plan, self.settings.set, effort, most_lost);
+            let seen = observe(&self.chains, self.plan, effort, most_lost);
             let stopped = seen.stopped;
             self.losses.push(seen.lost);
             if stopped.is_none() || self.observation.is_none() {

@@ -17,9 +17,10 @@ const DEFAULT_TOL: f64 = 1e-6;
 /// A chain that is finite and this small is kept whole, which makes its steady state exact. Trying
 /// takes a fraction of a second.
 const WHOLE: usize = 100_000;
-/// The share of the time for exploring, if the chain is then solved and if it is not. Solving a
-/// chain takes longer than finding it.
-const EXPLORING: [f64; 2] = [0.2, 0.8];
+/// The share of the time for exploring. Solving a chain takes longer than finding it, and writing
+/// it takes less.
+const SHARE_BEFORE_SOLVING: f64 = 0.2;
+const SHARE_BEFORE_WRITING: f64 = 0.8;
 /// The most boxes of counts that are tried when the states of a filter are listed.
 const MOST_BOXES: usize = 200_000;
 /// The most states that are searched for those of a filter: about a second's work.
@@ -32,9 +33,10 @@ pub fn first_chain(
     budget: &Budget,
 ) -> Result<(Chains, Option<Stopped>), Problem> {
     let (mut chains, mut stopped) = (Chains::new(Arc::clone(&plan.system))?, None);
-    let budget = budget.with_share_of_time(EXPLORING[usize::from(!solves)]);
+    let budget =
+        budget.with_share_of_time(if solves { SHARE_BEFORE_SOLVING } else { SHARE_BEFORE_WRITING });
     if let Some(tol) = settings.tol.or((!refines).then_some(DEFAULT_TOL)) {
-        let progress = |chains: &Chains| (settings.progress)("exploring", chains.states(), None);
+        let progress = |chains: &Chains| settings.monitor.tell("exploring", chains.states(), None);
         stopped = explore::by_indicator(&mut chains, tol, &budget, &progress)?;
     } else if plan.questions.iter().any(|question| question.query.measure.has_steady_state()) {
         let mut whole = Chains::new(Arc::clone(&plan.system))?;

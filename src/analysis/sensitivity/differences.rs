@@ -1,10 +1,9 @@
 //! A derivative from two more solves, for chains that are too stiff for the two passes or whose
 //! rates vary with time.
 
-use crate::analysis::Options;
+use crate::analysis::accuracy::Accuracy;
 use crate::analysis::plan::Plan;
-use crate::analysis::report::Point;
-use crate::analysis::rounds::Rounds;
+use crate::analysis::rounds::{Rounds, Settings};
 use crate::base::budget::{Budget, Stopped};
 
 /// The relative step to each side, and the relative window of each solve. For an elasticity between
@@ -18,19 +17,12 @@ const LEAST_SHARPNESS: f64 = 100.0;
 pub fn value(
     plan: &Plan,
     index: usize,
-    options: &Options,
-    set: &Point,
+    settings: &Settings,
     budget: &Budget,
 ) -> Result<f64, Stopped> {
-    let options = Options {
-        rel_window: Some(REL_WINDOW),
-        window: None,
-        tol: None,
-        out: None,
-        sensitivity: None,
-        ..options.clone()
-    };
-    let rounds = Rounds::run(plan, &options, set, budget).map_err(|_| Stopped::NoProgress)?;
+    let accuracy = Accuracy::new(None, Some(REL_WINDOW));
+    let settings = Settings { accuracy, tol: None, needs_one_chain: false, ..settings.clone() };
+    let rounds = Rounds::run(plan, &settings, budget).map_err(|_| Stopped::NoProgress)?;
     let bounds = rounds.findings[index].as_ref().map(|finding| finding.answer.bounds);
     let sharp = bounds.filter(|b| LEAST_SHARPNESS * b.window() <= STEP * b.lower.abs());
     sharp.map(|b| b.lower.midpoint(b.upper)).ok_or(rounds.stopped.unwrap_or(Stopped::NoProgress))

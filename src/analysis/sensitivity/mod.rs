@@ -9,15 +9,17 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use rayon::prelude::*;
 
-use super::plan::{Plan, Question, prepare};
+use super::accuracy::Accuracy;
+use super::model::Model;
+use super::plan::{self, Plan, Question, prepare};
+use super::reading;
 use super::report::{Outcome, Point, Report, Sensitivity};
-use super::rounds::Rounds;
-use super::{Model, Options, reading};
+use super::rounds::{self, Rounds};
 use crate::base::budget::{Budget, Stopped};
 use crate::base::problem::{Error, Problem};
 use crate::base::text::listed;
 use crate::chain::Chains;
-use crate::network::Names;
+use crate::network::{self, Names};
 use crate::sbml::Kind;
 use crate::solve::Effort;
 use crate::solve::sensitivity::{Failure, Response, Subject, respond};
@@ -26,18 +28,25 @@ use nudge::{Derivative, NOT_WHOLE, Obstacle, Setting};
 /// A chain of up to this many states is cheap to grow, so that its derivatives get more digits.
 const SMALL_CHAIN: usize = 5_000;
 /// What it is then grown to: a relative window, and the most states.
-const FINER_CHAIN: (f64, usize) = (1e-8, 20_000);
+const FINER_REL_WINDOW: f64 = 1e-8;
+const FINER_STATES: usize = 20_000;
+/// The share of the time that is left which finding a chain may take. The passes need the rest.
+const SHARE_FOR_CHAIN: f64 = 0.5;
 
 /// A window of more than this share of a result is wider than the default target allows.
 const VAGUE: f64 = 0.2;
 const NO_SCALE: Obstacle =
     "is 0, which gives a difference no scale; give it a small value with --set";
 
-/// The parameters that `--sensitivity` names, or all, with their values at `set`.
-pub fn parameters(model: &Model, options: &Options, set: &Point) -> Result<Point, Error> {
-    let Some(asked) = &options.sensitivity else { return Ok(Point::new()) };
+/// The parameters that are `asked` for, or with none all, with their values at `set`.
+pub fn parameters(
+    model: &Model,
+    settings: &network::Settings,
+    asked: &[String],
+    set: &Point,
+) -> Result<Point, Error> {
     let (document, set) = (&model.document, Names::by_id(&model.document, set).0);
-    let network = reading::network(model, options, &set);
+    let network = reading::network(model, settings, &set);
     let has_rule = |id: &str| document.rules.iter().any(|rule| rule.variable == id);
     let value = |id: &str| {
         let own = set.get(id).or(network.description.values.get(id)).copied();
@@ -91,9 +100,11 @@ fn setting(plan: &Plan, index: usize) -> Option<Setting<'_>> {
 /// One point whose results are the last in the report.
 pub struct Solved<'a> {
     pub model: &'a Model,
-    pub options: &'a Options,
-    pub set: &'a Point,
+    pub planning: &'a plan::Settings,
+    pub rounds: &'a rounds::Settings,
     pub plan: &'a Plan,
+    /// Whether the user named the parameters, and so wants those that have no effect too.
+    pub are_named: bool,
     pub budget: &'a Budget,
 }
 
@@ -105,11 +116,11 @@ impl Solved<'_> {
         mut chains: Option<Chains>,
         report: &mut Report,
     ) -> Result<(), Problem> {
-        if self.options.no_solve || self.plan.questions.is_empty() {
+        if self.rounds.no_solve || self.plan.questions.is_empty() {
             report.warn("--sensitivity needs a property and the built-in solver");
             return Ok(());
         }
-        self.options.tell("differentiating", 0, None);
+        self.rounds.monitor.tell("differentiating", 0, None);
         let first = report.results.len() - self.plan.questions.len();
         let (mut responses, mut is_fine) = (Vec::new(), false);
         for index in 0..self.plan.questions.len() {
@@ -127,9 +138,9 @@ impl Solved<'_> {
             {
                 Some(own) if is_fine => own,
                 Some(own) => self.finer(plan, own)?,
-                None => self.finer(plan, self.chains(plan, self.options.clone(), self.budget)?)?,
+                None => self.finer(plan, chains_of(plan, self.rounds, self.budget)?)?,
             };
-            if is_vague && own.states() > FINER_CHAIN.1 {
+            if is_vague && own.states() > FINER_STATES {
                 report.warn(format!("the sensitivities of {} are rough, as its bounds are wide; pass --rel-window 0.01", question.text));
             }
             let upper = report.results[first + index].upper.filter(|_| subject.reward().is_none());
@@ -151,33 +162,26 @@ impl Solved<'_> {
         report.stopped.get_or_insert(stopped);
     }
 
-    fn chains(&self, plan: &Plan, options: Options, budget: &Budget) -> Result<Chains, Problem> {
-        // With a folder, there is one chain for the whole plan. Nothing is written.
-        let options = Options { out: Some(".".into()), ..options };
-        Ok(Rounds::run(plan, &options, self.set, &budget.with_share_of_time(0.5))?.chains)
-    }
-
     fn finer(&self, plan: &Plan, chains: Chains) -> Result<Chains, Problem> {
         if chains.is_complete() || chains.states() > SMALL_CHAIN || self.budget.states.is_some() {
             return Ok(chains);
         }
-        let options = Options { rel_window: Some(FINER_CHAIN.0), ..self.options.clone() };
-        let finer = self.chains(
+        let accuracy = Accuracy::new(self.rounds.accuracy.window(), Some(FINER_REL_WINDOW));
+        let finer = chains_of(
             plan,
-            options,
-            &Budget { states: Some(FINER_CHAIN.1), ..self.budget.clone() },
+            &rounds::Settings { accuracy, ..self.rounds.clone() },
+            &Budget { states: Some(FINER_STATES), ..self.budget.clone() },
         )?;
         Ok(if finer.states() > chains.states() { finer } else { chains })
     }
 
-    /// The point with one value changed, and its plan if the model can be read there.
-    fn replanned(&self, id: &str, value: f64) -> (Point, Option<Plan>) {
-        let mut set = Names::by_id(&self.model.document, self.set).0;
+    /// The plan of the point with one value changed, if the model can be read there.
+    fn replanned(&self, id: &str, value: f64) -> Option<Plan> {
+        let mut set = Names::by_id(&self.model.document, &self.plan.set).0;
         set.insert(id.into(), value);
-        let mut options = self.options.clone();
-        options.time = options.times.iter().copied().reduce(f64::max).or(options.time);
-        let plan = prepare(self.model, &options, &set, false).plan.ok();
-        (set, plan)
+        // No distribution is differentiated, so its list of times would only cost work.
+        let planning = plan::Settings { times: Vec::new(), ..self.planning.clone() };
+        prepare(self.model, &planning, &set, false).plan.ok()
     }
 
     /// For each response, the derivative in one parameter, or `None` if it does not depend on it.
@@ -188,7 +192,7 @@ impl Solved<'_> {
         responses: &[(usize, Response)],
     ) -> Vec<Derivative> {
         nudge::derivatives(value, |nudged| {
-            let (_, nudged) = self.replanned(id, nudged);
+            let nudged = self.replanned(id, nudged);
             let change = |(index, response): &(usize, Response)| {
                 let other = nudged.as_ref().and_then(|plan| setting(plan, *index));
                 let (base, other) = setting(self.plan, *index).zip(other).ok_or(NOT_WHOLE)?;
@@ -200,15 +204,14 @@ impl Solved<'_> {
 
     fn by_differences(&self, id: &str, value: f64, index: usize) -> Result<Derivative, Stopped> {
         let sides = [1.0 - differences::STEP, 1.0 + differences::STEP].map(|factor| factor * value);
-        let [(low_set, Some(low)), (high_set, Some(high))] = sides.map(|x| self.replanned(id, x))
-        else {
+        let [Some(low), Some(high)] = sides.map(|x| self.replanned(id, x)) else {
             return Ok(Err(NOT_WHOLE));
         };
         if value == 0.0 {
             return Ok(Err(NO_SCALE));
         }
-        let below = differences::value(&low, index, self.options, &low_set, self.budget)?;
-        let above = differences::value(&high, index, self.options, &high_set, self.budget)?;
+        let below = differences::value(&low, index, self.rounds, self.budget)?;
+        let above = differences::value(&high, index, self.rounds, self.budget)?;
         Ok(Ok(Some((above - below) / (sides[1] - sides[0]))))
     }
 
@@ -245,13 +248,12 @@ impl Solved<'_> {
             Ok(all) => all,
             Err(stopped) => return Self::give_up("the results", stopped, report),
         };
-        let are_named = self.options.sensitivity.as_ref().is_some_and(|asked| !asked.is_empty());
         for (at, (index, response)) in responses.iter().enumerate() {
             let (outcome, mut left_out) =
                 (&mut report.results[first + index], IndexMap::<_, Vec<_>>::new());
             for ((id, &value), derivatives) in parameters.iter().zip(&all) {
                 match derivatives[at] {
-                    Ok(None) if !are_named => {}
+                    Ok(None) if !self.are_named => {}
                     Ok(derivative) => {
                         let (id, derivative) = (id.clone(), derivative.unwrap_or(0.0) + 0.0);
                         let elasticity = derivative * value / result(outcome, response) + 0.0;
@@ -278,6 +280,10 @@ impl Solved<'_> {
             }
         }
     }
+}
+
+fn chains_of(plan: &Plan, settings: &rounds::Settings, budget: &Budget) -> Result<Chains, Problem> {
+    Ok(Rounds::run(plan, settings, &budget.with_share_of_time(SHARE_FOR_CHAIN))?.chains)
 }
 
 /// Whether the chain behind a result says too little of it for a derivative.
