@@ -49,7 +49,7 @@ def allowed(report: Json, result: Json, side: str, path: Path) -> tuple[float, f
     notes = report.get("warnings", [])
     if any(f"wider bounds for {result['property']}," in note for note in notes):
         return (0, upper) if side == "lower" else (lower, 1)
-    if path.with_name("moving-window").exists():
+    if path.with_name("moving-projection").exists():
         return lower, upper
     return result[side], result[side]
 

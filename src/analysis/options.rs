@@ -100,7 +100,7 @@ pub struct Options {
     pub progress: Option<Observer>,
     /// For this project's tests, and no stable interface.
     #[doc(hidden)]
-    pub force_window: bool,
+    pub force_projection: bool,
     /// Likewise.
     #[doc(hidden)]
     pub force_method: Option<String>,

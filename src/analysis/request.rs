@@ -97,7 +97,10 @@ fn resources(options: &Options) -> Resources {
         timeout: options.timeout,
         threads: options.threads,
         interrupt: options.interrupt.clone(),
-        forced: Forced { projection: options.force_window, method: options.force_method.clone() },
+        forced: Forced {
+            projection: options.force_projection,
+            method: options.force_method.clone(),
+        },
     }
 }
 

@@ -8,7 +8,7 @@ use crate::support::{listing, project};
 /// The children of a module, in the order of `docs/development.md`.
 const ORDERS: [(&str, &str); 3] = [
     ("", "base expr sbml property network chain solve explore simulate export prism analysis cli"),
-    ("solve", "matrix transient varying window longrun query sensitivity"),
+    ("solve", "matrix transient varying projection longrun query sensitivity"),
     ("network", "run build schedule reduce"),
 ];
 

@@ -39,8 +39,8 @@ pub struct Finding {
     pub is_confirmed: bool,
     /// Whether the bounds rest on more than the chain, so that its files give wider ones.
     pub is_beyond_files: bool,
-    /// Whether they come from a moving window, so that a larger chain need not be solved again.
-    pub is_from_window: bool,
+    /// Whether they come from a moving projection, so that a larger chain need not be solved again.
+    pub is_from_projection: bool,
     /// The bounds on this chain alone, before those of earlier chains were taken into account.
     own: Bounds,
     /// The window that the solver was told to serve.
@@ -75,7 +75,7 @@ impl Finding {
             aim,
             is_confirmed,
             is_beyond_files,
-            is_from_window: false,
+            is_from_projection: false,
             own,
             windows,
         }
@@ -90,8 +90,8 @@ impl Finding {
         Self { states: 0, ..self }
     }
 
-    pub(super) fn by_window(self) -> Self {
-        Self { is_from_window: true, ..self }
+    pub(super) fn by_projection(self) -> Self {
+        Self { is_from_projection: true, ..self }
     }
 
     pub(super) fn beyond_files(self) -> Self {

@@ -1,4 +1,4 @@
-//! Finding the states in one pass over time, by a window that moves with the mass, where rounds
+//! Finding the states in one pass over time, by a projection that moves with the mass, where rounds
 //! would learn the shape of the mass slowly.
 
 use std::cell::Cell;
@@ -20,7 +20,7 @@ const CHEAP_ROUNDS: (usize, f64) = (600, 3e6);
 const CHEAP_RAGGED_ROUNDS: (usize, f64) = (30_000, 1e9);
 /// Likewise for short lines. Tuned on goutsias, which needs the pass, and a small cascade, which does not.
 const CHEAP_SHORT_ROUNDS: (usize, f64) = (30_000, 2e8);
-/// A window's error is absolute, and its rounding leaves no room for less than this.
+/// A projection's error is absolute, and its rounding leaves no room for less than this.
 const NARROWEST: f64 = 1e-10;
 /// The share of its target that a pass aims at, which leaves room for the rounding of the bounds.
 const AIM: f64 = 0.98;
@@ -40,11 +40,11 @@ const LEAST_NARROWING: f64 = 0.5;
 const TIME_SHARE_FOR_STATES: f64 = 0.4;
 /// The share of a timeout that the passes may take. The rest is for building the chain.
 const TIME_SHARE: f64 = 0.85;
-/// About the bytes of a state, in the window and then in the chain, without and for each channel.
+/// About the bytes of a state, in the projection and then in the chain, without and for each channel.
 const STATE_BYTES: (usize, usize) = (200, 20);
 /// A complete chain of fewer states is solved in a moment.
 const SOLVED_AGAIN: usize = 5_000;
-/// A window this large asks once whether the question is out of reach.
+/// A projection this large asks once whether the question is out of reach.
 const LARGE: usize = 500_000;
 
 /// Whether the rounds so far have cost enough for a pass to be worth its overhead.
@@ -104,10 +104,11 @@ fn pass_each(refinement: &mut Refinement, aims: &[usize], budget: &Budget) -> Re
     let is_whole =
         explore::adopt(&mut refinement.chains, &is_used, &budget.with_grace())?.is_none();
     let is_complete = refinement.chains.is_complete() && refinement.chains.states() < SOLVED_AGAIN;
-    for finding in refinement.findings.iter_mut().flatten().filter(|finding| finding.is_from_window)
+    for finding in
+        refinement.findings.iter_mut().flatten().filter(|finding| finding.is_from_projection)
     {
         // A chain that turns out to be complete is solved once more, for all of its digits.
-        finding.is_from_window = !is_complete;
+        finding.is_from_projection = !is_complete;
         finding.states = if is_complete { 0 } else { refinement.chains.states() };
         finding.is_beyond_files = !is_whole;
     }
@@ -137,7 +138,7 @@ fn answer(
         let is_at_limit = found.bounds.window() > MISSED * width;
         let earlier = refinement.findings[aim].take();
         let finding = Finding::new(found, 0, width, earlier.as_ref());
-        refinement.findings[aim] = Some(finding.by_window());
+        refinement.findings[aim] = Some(finding.by_projection());
         if refinement.need(aim) == Need::Nothing {
             return Some(footprint);
         }

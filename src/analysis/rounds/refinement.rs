@@ -151,8 +151,9 @@ impl<'a> Refinement<'a> {
             let finding = self.findings.get(aim).and_then(Option::as_ref);
             // Until the chain is whole, its files cannot give what an estimate or a proof gave.
             let is_beyond = |f: &Finding| f.answer.is_estimate || f.is_beyond_files;
-            let is_kept = finding
-                .is_some_and(|f| f.is_from_window || is_beyond(f) && !self.chains.is_complete());
+            let is_kept = finding.is_some_and(|f| {
+                f.is_from_projection || is_beyond(f) && !self.chains.is_complete()
+            });
             if self.is_active[aim]
                 && self.given_up[aim].is_none()
                 && !is_kept

@@ -1,4 +1,4 @@
-//! `F`, `G` and `U` up to a time, in a window of states that moves with the mass.
+//! `F`, `G` and `U` up to a time, in a projection of states that moves with the mass.
 
 use super::timeline::{self, Pass};
 use crate::base::budget::Stopped;
@@ -6,11 +6,11 @@ use crate::base::time::Moment;
 use crate::expr::Compiled;
 use crate::network::System;
 use crate::property::{Formula, Until};
-use crate::solve::window::{Footprint, Halt, Limits, MovingWindow, Roles};
+use crate::solve::projection::{Footprint, Halt, Limits, MovingProjection, Roles};
 use crate::solve::{Absorbed, Answer, Role};
 
-struct WindowPass<'a> {
-    window: MovingWindow<'a>,
+struct ProjectionPass<'a> {
+    projection: MovingProjection<'a>,
     system: &'a System,
     until: &'a Until,
     /// The phase and dueness that the states have their roles for.
@@ -19,33 +19,33 @@ struct WindowPass<'a> {
 }
 
 /// Bounds on an until with a time bound and no nesting, and the states that they rest on. If the
-/// work is stopped they are wider than `limits` asks. `None` if the model does not suit a window.
+/// work is stopped they are wider than `limits` asks. `None` if the model does not suit a projection.
 pub fn solve(
     system: &System,
     until: &Until,
     times: &[f64],
     limits: Limits,
 ) -> Option<(Answer, Footprint)> {
-    let window = MovingWindow::new(system, until.times.end().time, limits).ok()?;
-    let mut pass = WindowPass { window, system, until, settled: None, halt: None };
+    let projection = MovingProjection::new(system, until.times.end().time, limits).ok()?;
+    let mut pass = ProjectionPass { projection, system, until, settled: None, halt: None };
     let mut course = timeline::follow(&mut pass, system, until, times);
     let stopped = match pass.halt {
         Some(Halt::Unsuited) => return None,
         Some(Halt::Stopped(stopped)) => Some(stopped),
-        None => pass.window.is_hurried().then_some(Stopped::Timeout),
+        None => pass.projection.is_hurried().then_some(Stopped::Timeout),
     };
     let bounds = pass.snapshot(false).bounds(until.complement);
     course.resize(times.len(), bounds);
     Some((
         Answer { course, stopped, ..Answer::new(bounds, limits.effort) },
-        pass.window.into_footprint(),
+        pass.projection.into_footprint(),
     ))
 }
 
-impl WindowPass<'_> {
+impl ProjectionPass<'_> {
     /// `None` where the formula is always `usual`.
     fn compiled(&self, formula: &Formula, usual: bool) -> Option<Compiled> {
-        let expr = formula.expr.at_time(self.system.phases[self.window.phase].clock);
+        let expr = formula.expr.at_time(self.system.phases[self.projection.phase].clock);
         expr.constant().is_none_or(|value| (value != 0.0) != usual).then(|| Compiled::new(&expr))
     }
 
@@ -56,39 +56,39 @@ impl WindowPass<'_> {
         }
     }
 
-    fn unless_halted(&mut self, work: impl FnOnce(&mut MovingWindow) -> Result<(), Halt>) {
+    fn unless_halted(&mut self, work: impl FnOnce(&mut MovingProjection) -> Result<(), Halt>) {
         if self.halt.is_none() {
-            self.halt = work(&mut self.window).err();
-            self.halt.inspect(|_| self.window.give_up());
+            self.halt = work(&mut self.projection).err();
+            self.halt.inspect(|_| self.projection.give_up());
         }
     }
 }
 
-impl Pass for WindowPass<'_> {
+impl Pass for ProjectionPass<'_> {
     fn arrive(&mut self, moment: Moment) {
-        self.unless_halted(|window| window.arrive(moment));
+        self.unless_halted(|projection| projection.arrive(moment));
     }
 
     fn settle(&mut self, is_due: bool) {
-        let now = Some((self.window.phase, is_due));
+        let now = Some((self.projection.phase, is_due));
         if std::mem::replace(&mut self.settled, now) != now {
-            self.window.settle(self.roles(is_due));
+            self.projection.settle(self.roles(is_due));
         }
     }
 
     fn advance(&mut self, duration: f64, _keep_end: bool) {
-        self.unless_halted(|window| window.advance(duration));
+        self.unless_halted(|projection| projection.advance(duration));
     }
 
     fn snapshot(&self, is_due: bool) -> Absorbed {
-        let mut absorbed = self.window.absorbed;
+        let mut absorbed = self.projection.absorbed;
         if is_due {
             let roles = self.roles(true);
-            self.window.for_each(|state, mass| {
+            self.projection.for_each(|state, mass| {
                 absorbed.add(if roles.of(state) == Role::Yes { Role::Yes } else { Role::No }, mass)
             });
         } else {
-            absorbed.add(Role::No, self.window.live_mass());
+            absorbed.add(Role::No, self.projection.live_mass());
         }
         absorbed
     }

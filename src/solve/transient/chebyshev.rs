@@ -195,7 +195,7 @@ impl Method for Chebyshev {
     }
 
     fn attempt(&mut self, task: &Task, outlook: &Outlook) -> Result<Attempt, Stopped> {
-        // The states of a moving window may be faster than was known when this was offered.
+        // The states of a moving projection may be faster than was known when this was offered.
         let [length, true_length] =
             [outlook.fastest, task.generator.fastest()].map(|rate| rate * task.duration);
         let is_in_range =

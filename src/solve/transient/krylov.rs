@@ -58,7 +58,7 @@ pub struct Point {
 }
 
 /// The small equation `u' = B u`.
-struct Projection {
+struct SmallEquation {
     start: Vec<f64>,
     derivative: Dense,
     /// From `u` to the weights of the vectors.
@@ -139,7 +139,7 @@ impl<'a> Space<'a> {
         sums
     }
 
-    fn project(&self) -> Projection {
+    fn project(&self) -> SmallEquation {
         let (size, per_shift) = (self.dimension(), self.shift.recip());
         let hessenberg =
             Dense::new(size + 1, size, |i, j| self.columns[j].get(i).copied().unwrap_or(0.0));
@@ -187,24 +187,21 @@ impl<'a> Space<'a> {
         let first_error = missed.abs() * direction_norm
             + weighted_norm(&stray, &self.norms)
             + weighted_norm(&start, &rounding);
-        Projection { start, derivative, weights, residual, first_error, rounding }
+        SmallEquation { start, derivative, weights, residual, first_error, rounding }
     }
 
     /// The curve at times that double and then step evenly up to `duration`, for as long as its
     /// error is at most `most_error`.
     pub fn curve(&self, duration: f64, most_error: f64) -> Vec<Point> {
-        let projection = self.project();
-        let span = projection.derivative.frobenius_norm() * duration / FIRST_NORM;
-        if !span.is_finite()
-            || projection.first_error.is_nan()
-            || projection.first_error > most_error
-        {
+        let equation = self.project();
+        let span = equation.derivative.frobenius_norm() * duration / FIRST_NORM;
+        if !span.is_finite() || equation.first_error.is_nan() || equation.first_error > most_error {
             return Vec::new();
         }
         let doublings = (span.log2().ceil() as i32).max(EVEN_DOUBLINGS);
-        let mut stride = Stride::first(&projection, duration * 0.5f64.powi(doublings));
-        let (mut value, mut integral) = (projection.start.clone(), vec![0.0; self.dimension()]);
-        let (mut time, mut error, mut points) = (0.0, projection.first_error, Vec::new());
+        let mut stride = Stride::first(&equation, duration * 0.5f64.powi(doublings));
+        let (mut value, mut integral) = (equation.start.clone(), vec![0.0; self.dimension()]);
+        let (mut time, mut error, mut points) = (0.0, equation.first_error, Vec::new());
         let even_steps = (1 << EVEN_DOUBLINGS) - 1;
         for step in 0..=doublings - EVEN_DOUBLINGS + even_steps {
             // The times are 1, 2, 4 and so on strides, so each stride after the second doubles.
@@ -221,9 +218,9 @@ impl<'a> Space<'a> {
             time += stride.time;
             points.push(Point {
                 time: if time > (1.0 - 1e-9) * duration { duration } else { time },
-                error: error + weighted_norm(&value, &projection.rounding),
-                value: projection.weights.apply(&value),
-                integral: projection.weights.apply(&integral),
+                error: error + weighted_norm(&value, &equation.rounding),
+                value: equation.weights.apply(&value),
+                integral: equation.weights.apply(&integral),
             });
         }
         points
@@ -246,8 +243,8 @@ struct Stride {
 }
 
 impl Stride {
-    fn first(projection: &Projection, time: f64) -> Self {
-        let (scaled, size) = (projection.derivative.map(|x| x * time), projection.start.len());
+    fn first(equation: &SmallEquation, time: f64) -> Self {
+        let (scaled, size) = (equation.derivative.map(|x| x * time), equation.start.len());
         let zero = Dense::new(size, size, |_, _| 0.0);
         let (mut change, mut gramian_root, mut term) = (zero.clone(), zero, Dense::identity(size));
         let mut integral = vec![0.0; size];
@@ -257,12 +254,12 @@ impl Stride {
         for order in 0..SERIES_TERMS {
             if order < GRAMIAN_TERMS {
                 let weight = if order == 0 { weight(1.0 - MINOR_SHARE) } else { minor };
-                gramian_root.absorb_rows(projection.residual.times(&term).map(|x| x * weight));
+                gramian_root.absorb_rows(equation.residual.times(&term).map(|x| x * weight));
             } else if order == GRAMIAN_TERMS {
-                let rest = minor * projection.residual.frobenius_norm() / (1.0 - FIRST_NORM);
+                let rest = minor * equation.residual.frobenius_norm() / (1.0 - FIRST_NORM);
                 gramian_root.absorb_rows(term.map(|x| x * rest));
             }
-            add_scaled(&mut integral, time / (order + 1) as f64, &term.apply(&projection.start));
+            add_scaled(&mut integral, time / (order + 1) as f64, &term.apply(&equation.start));
             term = term.times(&scaled).map(|x| x / (order + 1) as f64);
             change = change.plus(1.0, &term);
         }

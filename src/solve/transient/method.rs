@@ -19,7 +19,7 @@ pub struct Outlook {
     pub lines: usize,
     /// The time to the end of the stretch.
     pub left: f64,
-    /// The longest segment for which the window can be foreseen.
+    /// The longest segment for which the projection can be foreseen.
     pub longest: f64,
     /// The norm error that all of that time may add.
     pub norm_error: f64,

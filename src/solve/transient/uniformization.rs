@@ -52,7 +52,7 @@ pub fn attempt(task: &Task, outlook: &Outlook) -> Result<Attempt, Stopped> {
             tail: task.effort.tail.min(TAIL_SHARE * task.norm_error).max(SMALLEST_TAIL),
             ..*task.effort
         };
-        // A moving window holds only states that matter, so none is worth outpacing.
+        // A moving projection holds only states that matter, so none is worth outpacing.
         match outlook.is_moving() {
             true => pass(generator, start, task.duration, fastest, true, &effort)?,
             false => adapt(generator, start, task.duration, &effort)?,

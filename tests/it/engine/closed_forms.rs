@@ -95,7 +95,7 @@ fn case(seed: u64) -> Result<(), String> {
     let window = dice.pick(&[0.1, 1e-3, 1e-6]);
     (options.window, options.threads, options.keep_all) = (Some(window), Some(1), true);
     options.force_method = (method != "by cost").then(|| method.into());
-    options.force_window = dice.pick(&[true, true, false]);
+    options.force_projection = dice.pick(&[true, true, false]);
     let model = Model::read("m.xml", model.text().as_bytes(), &ReadOptions::default()).unwrap();
     let report = analyse(&model, &options).map_err(|error| error.to_string())?;
     let (lower, upper) = report.results[0].lower.zip(report.results[0].upper).unwrap();

@@ -1,4 +1,4 @@
-//! States that decide the mass in the middle of a window, against plain uniformization on a box.
+//! States that decide the mass in the middle of a projection, against plain uniformization on a box.
 
 use sbml2prism::{Model, Options, Property, ReadOptions, analyse};
 
@@ -50,7 +50,7 @@ fn each_method_stops_the_mass_at_single_states() {
             let mut options = Options::default();
             options.properties =
                 vec![Property::parse(&format!("P=? [ !{taboo} U<={TIME} {goal} ]")).unwrap()];
-            (options.force_window, options.force_method, options.window) =
+            (options.force_projection, options.force_method, options.window) =
                 (true, Some(method.into()), Some(1e-5));
             let report = analyse(&model, &options).unwrap();
             let (lower, upper) = report.results[0].lower.zip(report.results[0].upper).unwrap();
@@ -71,7 +71,7 @@ fn a_wall_of_huge_rates_at_the_edge_of_the_mass_is_survived() {
     let model = Model::read("m.xml", model.text().as_bytes(), &ReadOptions::default()).unwrap();
     let mut options = Options::default();
     options.properties = vec![Property::parse("P=? [ F=20 X>=55 ]").unwrap()];
-    (options.force_window, options.force_method) = (true, Some("chebyshev".into()));
+    (options.force_projection, options.force_method) = (true, Some("chebyshev".into()));
     let result = &analyse(&model, &options).unwrap().results[0];
     let truth = crate::support::poisson_at_least(50.0 * (1.0 - (-20f64).exp()), 55);
     assert!(result.lower <= Some(truth + 1e-8) && Some(truth - 1e-8) <= result.upper, "{result:?}");

@@ -49,7 +49,7 @@ fn the_threads_change_no_digit() {
 }
 
 #[test]
-fn prism_confirms_the_chains_that_a_moving_window_found() {
+fn prism_confirms_the_chains_that_a_moving_projection_found() {
     let Some(_) = required("PRISM") else { return };
     let models = [
         ("schloegl", "P=? [ F<=4 X>=450 ]"),

@@ -31,7 +31,7 @@ fn options(dice: &mut Dice, seed: u64) -> Options {
     (options.keep_all, options.threads) = (dice.one_in(2), Some(1));
     (options.simulate, options.seed) = (dice.one_in(4).then_some(400), seed);
     // These chains are so small that, by cost, they would never reach the newer methods.
-    options.force_window = seed % 3 == 1;
+    options.force_projection = seed % 3 == 1;
     let methods = [
         None,
         None,
@@ -126,8 +126,8 @@ fn case(seed: u64) -> Result<(), String> {
     }
     if let Some(folder) = &options.out {
         std::fs::write(folder.join("report.json"), &json).unwrap();
-        if options.force_window {
-            std::fs::write(folder.join("moving-window"), "").unwrap();
+        if options.force_projection {
+            std::fs::write(folder.join("moving-projection"), "").unwrap();
         }
     }
     if seed % 10 == 3 {

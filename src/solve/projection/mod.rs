@@ -1,8 +1,8 @@
-//! A window of states that moves with the mass, so that the cost follows the states that matter at
+//! A projection of states that moves with the mass, so that the cost follows the states that matter at
 //! each moment and one pass over time finds them. No chain is built on the way.
 //!
-//! Time is cut into segments. In each, the window either slides at every step or stands still for
-//! a method that takes long steps. Mass that is left behind or flows out of the window is counted as
+//! Time is cut into segments. In each, the projection either slides at every step or stands still for
+//! a method that takes long steps. Mass that is left behind or flows out of the projection is counted as
 //! unknown, so the choice of states sets how narrow the bounds are, never whether they hold.
 
 mod allowance;
@@ -11,19 +11,19 @@ mod distribution;
 mod fit;
 mod fixed;
 mod footprint;
-mod front;
+mod forecast;
 mod lattice;
 mod layout;
 mod pass;
 mod region;
 mod segment;
 mod sliding;
-mod sliding_pace;
+mod sliding_control;
 mod sliding_step;
 mod span;
 
 pub use fit::{Fit, fit};
 pub use footprint::Footprint;
 pub use lattice::Roles;
-pub use pass::{Limits, MovingWindow};
+pub use pass::{Limits, MovingProjection};
 pub use segment::Halt;

@@ -1,4 +1,4 @@
-//! All the states that a moving window has used. A chain of these gives bounds at least as narrow.
+//! All the states that a moving projection has used. A chain of these gives bounds at least as narrow.
 
 use foldhash::HashMap;
 

@@ -26,7 +26,7 @@ pub struct Layout {
     pub rows: Vec<Row>,
     /// By line of the lattice, where it stands in `rows`.
     row_of: Vec<Option<u32>>,
-    /// For each of the generator's leaks, the line and place outside the window that it leads to.
+    /// For each of the generator's leaks, the line and place outside the projection that it leads to.
     outlets: Vec<Option<(u32, i64)>>,
     pub setup_cost: f64,
 }
@@ -78,7 +78,7 @@ impl Layout {
         Self { generator, rows, row_of, outlets: leaks.outlets, setup_cost }
     }
 
-    /// The part of `distribution` that lies in the window, and the mass of the rest.
+    /// The part of `distribution` that lies in the projection, and the mass of the rest.
     pub fn gather(&self, distribution: &Distribution) -> (Vec<f64>, f64) {
         let (mut mass, mut dropped) = (vec![0.0; self.generator.exit_rates.len()], 0.0);
         for old in &distribution.rows {
@@ -101,13 +101,13 @@ impl Layout {
         }
     }
 
-    /// The mass that flows out of the window while the distribution has `integral`.
+    /// The mass that flows out of the projection while the distribution has `integral`.
     pub fn loss(&self, integral: &[f64]) -> f64 {
         let lost = self.generator.leaks.iter().filter(|leak| leak.1 == Role::Lost);
         lost.map(|&(at, _, rate)| rate * integral[at as usize]).sum()
     }
 
-    /// The states just outside the window that matter at `level`, if the distribution is `mass`.
+    /// The states just outside the projection that matter at `level`, if the distribution is `mass`.
     pub fn outlets(&self, mass: &[f64], level: Level) -> Region {
         let mut outlets = Region::default();
         for (&(at, _, rate), outlet) in self.generator.leaks.iter().zip(&self.outlets) {
@@ -144,7 +144,7 @@ fn transfers(lattice: &mut Lattice, region: &Region, row_of: &[Option<u32>]) -> 
     transfers
 }
 
-/// The rates that the window needs are copied into one table, which stays in the cache.
+/// The rates that the projection needs are copied into one table, which stays in the cache.
 fn matrix(lattice: &Lattice, rows: &[Row], transfers: Vec<Transfer>) -> Lines {
     let rates_of =
         |transfer: &Transfer| lattice.rates(rows[transfer.source].line, transfer.channel);
@@ -190,7 +190,7 @@ struct Leaks {
 }
 
 impl Leaks {
-    /// Adds each transition of a channel whose target is not a live state of the window.
+    /// Adds each transition of a channel whose target is not a live state of the projection.
     fn add_channel(
         &mut self,
         lattice: &mut Lattice,

@@ -30,7 +30,7 @@ pub struct Size {
 pub struct Segment {
     pub duration: f64,
     pub distribution: Distribution,
-    /// With all that was absorbed before. What the window loses is booked as error, since a chain
+    /// With all that was absorbed before. What the projection loses is booked as error, since a chain
     /// of all the states that were used may well hold it.
     pub absorbed: Absorbed,
     pub size: Size,

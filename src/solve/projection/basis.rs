@@ -69,7 +69,7 @@ impl Basis {
         1.0 + 4.0 * spreads[*pivot] / change[*pivot] as f64
     }
 
-    /// About how many lines a window needs.
+    /// About how many lines a projection needs.
     pub fn lines(&self, spreads: &[f64]) -> f64 {
         (0..self.rank())
             .filter(|&axis| axis != self.along)

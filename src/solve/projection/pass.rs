@@ -3,12 +3,12 @@
 use super::allowance::Allowance;
 use super::basis::Basis;
 use super::distribution::Distribution;
-use super::fixed::FixedWindows;
+use super::fixed::FixedProjections;
 use super::footprint::Footprint;
 use super::lattice::{self, Lattice, Roles};
 use super::layout::setup_cost;
 use super::segment::{Halt, Size};
-use super::sliding_pace::{SlidingPace, Start};
+use super::sliding_control::{SlidingControl, Start};
 use crate::base::time::Moment;
 use crate::network::{Outcomes, System};
 use crate::solve::matrix::vector::norm;
@@ -17,9 +17,9 @@ use crate::solve::transient::method::{Offer, Outlook};
 use crate::solve::transient::uniformization;
 use crate::solve::{Absorbed, Effort};
 
-// When a window stands still, and when it slides. Tuned on the textbook models.
+// When a projection stands still, and when it slides. Tuned on the textbook models.
 
-/// A method in a fixed window has to promise this share of the price of sliding, as it may fail.
+/// A method in a fixed projection has to promise this share of the price of sliding, as it may fail.
 const LEAST_PROMISE: f64 = 0.6;
 /// Attempts may waste what they have saved, this share of what sliding has cost, and this share of
 /// what it would still cost.
@@ -31,14 +31,14 @@ const SURE_GAIN: f64 = 0.25;
 /// A test forces its method whatever the price, but not for less than this share of a segment of
 /// sliding, or the segments could shrink for ever.
 const SHORTEST_FORCED: f64 = 0.02;
-/// After a segment in a fixed window, the next may be this many times as long in any case; after
+/// After a segment in a fixed projection, the next may be this many times as long in any case; after
 /// one that leaked, only that many.
 const AFTER_FIXED: (f64, f64) = (1.5, 0.7);
 /// The limit that a leak sets on later segments rises by this factor with each.
 const CEILING_RISE: f64 = 1.2;
-/// The nanoseconds of a step in a window of one state.
+/// The nanoseconds of a step in a projection of one state.
 const FIRST_STEP_COST: f64 = 100.0;
-/// After this many repeats, mass is flowing where no window helps: into invalid states.
+/// After this many repeats, mass is flowing where no projection helps: into invalid states.
 const MOST_REPEATS: usize = 60;
 
 /// Past this many lines, they must hold this many states each on average.
@@ -58,11 +58,11 @@ pub struct Limits<'a> {
     pub width: f64,
     /// The most states in the footprint.
     pub most_states: usize,
-    /// Is told the states in each window, and may end the pass.
+    /// Is told the states in each projection, and may end the pass.
     pub watch: &'a dyn Fn(usize) -> Result<(), Halt>,
 }
 
-pub struct MovingWindow<'a> {
+pub struct MovingProjection<'a> {
     system: &'a System,
     limits: Limits<'a>,
     pub phase: usize,
@@ -72,19 +72,19 @@ pub struct MovingWindow<'a> {
     footprint: Footprint,
     allowance: Allowance,
     chooser: Chooser,
-    sliding: SlidingPace,
-    fixed: FixedWindows,
+    sliding: SlidingControl,
+    fixed: FixedProjections,
     size: Size,
-    /// The longest segment to try in a fixed window.
+    /// The longest segment to try in a fixed projection.
     longest: f64,
-    /// A limit on that since a window leaked, which rises with each segment.
+    /// A limit on that since a projection leaked, which rises with each segment.
     ceiling: f64,
-    /// The nanoseconds that attempts in fixed windows may still waste.
+    /// The nanoseconds that attempts in fixed projections may still waste.
     credit: f64,
     next_review: usize,
 }
 
-impl<'a> MovingWindow<'a> {
+impl<'a> MovingProjection<'a> {
     /// `system` must [fit](super::fit).
     pub fn new(system: &'a System, horizon: f64, limits: Limits<'a>) -> Result<Self, Halt> {
         let still = vec![0.0; system.variables.len()];
@@ -95,7 +95,7 @@ impl<'a> MovingWindow<'a> {
             limits,
             phase: 0,
             lattice,
-            fixed: FixedWindows::new(&distribution),
+            fixed: FixedProjections::new(&distribution),
             distribution,
             absorbed: Absorbed {
                 rounding: OUTCOME_ROUNDING * system.starts.len() as f64,
@@ -104,7 +104,7 @@ impl<'a> MovingWindow<'a> {
             footprint: Footprint::default(),
             allowance: Allowance::new(limits.width, horizon),
             chooser: Chooser::new(limits.effort.budget),
-            sliding: SlidingPace::default(),
+            sliding: SlidingControl::default(),
             size: Size { fastest: 0.0, step_cost: FIRST_STEP_COST, positions: 1 },
             longest: 0.0,
             ceiling: f64::INFINITY,
@@ -164,7 +164,7 @@ impl<'a> MovingWindow<'a> {
         let (lattice, distribution) =
             place(self.system, phase, states, &spreads, roles, self.limits.most_states)?;
         self.footprint.add(self.phase, &self.lattice);
-        (self.fixed, self.longest) = (FixedWindows::new(&distribution), 0.0);
+        (self.fixed, self.longest) = (FixedProjections::new(&distribution), 0.0);
         (self.phase, self.lattice, self.distribution) = (phase, lattice, distribution);
         Ok(())
     }
@@ -221,7 +221,7 @@ impl<'a> MovingWindow<'a> {
         Ok(())
     }
 
-    /// What sliding offers for the next segment, and a method in a fixed window if that is better.
+    /// What sliding offers for the next segment, and a method in a fixed projection if that is better.
     fn choose(&mut self, left: f64, norm_error: f64) -> (Offer, Option<Choice>) {
         let Size { fastest, step_cost, positions } = self.size;
         let lines = self.distribution.rows.len();

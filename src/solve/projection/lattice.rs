@@ -1,6 +1,6 @@
 //! The states of one phase as lines, with their rates and roles, each worked out when first needed.
 //!
-//! A window holds states that can never be reached too. So an invalid rate is no error here: its
+//! A projection holds states that can never be reached too. So an invalid rate is no error here: its
 //! state counts as part of the sink.
 
 use foldhash::HashMap;

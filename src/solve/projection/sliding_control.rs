@@ -32,21 +32,21 @@ const MOST_TOO_FAST: f64 = 0.5;
 /// at the start, where there is one line.
 pub const LINES_TO_COME: usize = 10;
 const TAIL_STEPS: f64 = 10.0;
-/// A fixed window has about this many times the states, as it also holds those that are to come.
+/// A fixed projection has about this many times the states, as it also holds those that are to come.
 const FIXED_MARGIN: f64 = 2.0;
 /// The relative rounding of a step.
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
 
-pub struct SlidingPace {
+pub struct SlidingControl {
     /// The value at which lines are cut, over a segment's share for each line and step.
     cut: f64,
     /// The rate over that of the fastest state that matters.
     pub headroom: f64,
-    /// The cost of a step over that of one in a fixed window. It is high where lines are short.
+    /// The cost of a step over that of one in a fixed projection. It is high where lines are short.
     pub overhead: f64,
 }
 
-impl Default for SlidingPace {
+impl Default for SlidingControl {
     fn default() -> Self {
         Self { cut: FIRST_CUT, headroom: FIRST_HEADROOM, overhead: 1.0 }
     }
@@ -61,7 +61,7 @@ pub struct Start<'s> {
     pub effort: &'s Effort<'s>,
 }
 
-impl SlidingPace {
+impl SlidingControl {
     /// `None` if too much was lost. Also returns the cost.
     pub fn attempt(
         &mut self,

@@ -1,4 +1,4 @@
-//! Whether a model suits a moving window, which needs long lines of states with smooth ends.
+//! Whether a model suits a moving projection, which needs long lines of states with smooth ends.
 
 use super::basis::Basis;
 use super::lattice::changes;
@@ -17,9 +17,9 @@ const MOST_AXES_WITH_BURSTS: usize = 3;
 pub enum Fit {
     /// It is no walk on a lattice of few dimensions at constant rates.
     None,
-    /// Its lines have ragged ends, so a window pays only once the chain is large.
+    /// Its lines have ragged ends, so a projection pays only once the chain is large.
     Ragged,
-    /// Its lines are short, so a window pays only once rounds are dear.
+    /// Its lines are short, so a projection pays only once rounds are dear.
     Short,
     Smooth,
 }

@@ -16,7 +16,7 @@ const FOR_METHOD: f64 = 0.2;
 const MOST_OVERRUN: f64 = 4.0;
 /// or this much of all that is left. It aims at no more than the second number.
 const MOST_OF_REST: (f64, f64) = (0.65, 0.45);
-/// A window of this many states takes its whole share, and a smaller one down to that part of it.
+/// A projection of this many states takes its whole share, and a smaller one down to that part of it.
 const DEAR_STATES: f64 = 100_000.0;
 const MOST_THRIFT: f64 = 0.4;
 /// Until this share of a timeout has passed, a slow start may still be followed by long segments.
@@ -48,7 +48,7 @@ impl Share {
         FOR_METHOD * self.aim
     }
 
-    /// For a window of this many `states`. Accuracy is cheap in a small one, so it leaves most of
+    /// For a projection of this many `states`. Accuracy is cheap in a small one, so it leaves most of
     /// its share to larger ones that may follow.
     pub fn for_size(self, states: usize) -> Self {
         Self { aim: self.aim * (states as f64 / DEAR_STATES).clamp(MOST_THRIFT, 1.0), ..self }

@@ -1,28 +1,28 @@
-//! Segments whose window stands still, for the methods that take long steps. The window is what
-//! matters now and what is [foreseen](super::front) to. The numbers were tuned on two_stage,
+//! Segments whose projection stands still, for the methods that take long steps. The projection is what
+//! matters now and what is [foreseen](super::forecast) to. The numbers were tuned on two_stage,
 //! goutsias and antithetic.
 
 use super::allowance::Share;
 use super::distribution::{Distribution, Level};
-use super::front::{History, extrapolate};
+use super::forecast::{History, extrapolate};
 use super::lattice::Lattice;
 use super::layout::Layout;
 use super::region::Region;
 use super::segment::{Halt, Segment, Size};
-use super::sliding_pace::{LINES_TO_COME, Start};
+use super::sliding_control::{LINES_TO_COME, Start};
 use crate::solve::Absorbed;
 use crate::solve::matrix::vector::norm;
 use crate::solve::transient::choice::{Choice, Chooser};
 use crate::solve::transient::method::Task;
 
-/// The part of a segment's share that should be left behind or flow out of the window.
+/// The part of a segment's share that should be left behind or flow out of the projection.
 const AIM: f64 = 0.5;
 /// The threshold changes as this power of the factor by which the loss missed that aim: within
 /// these limits after a segment that went through, and within those after one that did not.
 const GAIN: f64 = 0.4;
 const CHANGE: (f64, f64) = (0.6, 3.0);
 const CHANGE_AFTER_LEAK: (f64, f64) = (0.5, 0.8);
-/// Below the first, the edge of the old window would decide what matters, and not the mass.
+/// Below the first, the edge of the old projection would decide what matters, and not the mass.
 const THRESHOLDS: (f64, f64) = (0.03, 1e3);
 /// Edges are expected to move faster than they have, by a factor in this range. It changes as this
 /// power of the factor by which the loss missed its aim, within those limits.
@@ -36,19 +36,19 @@ const MAY_LOSE: f64 = 0.1;
 /// share of the width that is left. Each further one gets the second number times what the last got.
 /// Tuned on large_birth_death.
 const FOR_ROUGH_START: (f64, f64) = (0.005, 0.7);
-/// After a leak, the window also gets this many times the way that the mass went, once more.
+/// After a leak, the projection also gets this many times the way that the mass went, once more.
 const RETRY_REACH: f64 = 1.0;
 /// A step's length is set by the fastest state. So no state is foreseen that is faster than those
 /// that matter by more than the first number times their last rise, unless the last attempt lost
-/// the second number times its aim. At 1, large_birth_death runs out of its window.
+/// the second number times its aim. At 1, large_birth_death runs out of its projection.
 const MOST_FASTER: (f64, f64) = (1.25, 4.0);
 /// The error of a segment's end is rough and would make fast states seem to matter, while that of
 /// its mean is smooth. So a state counts with at most this many times its mean.
 const MOST_OVER_MEAN: f64 = 4.0;
 
-pub struct FixedWindows {
+pub struct FixedProjections {
     history: History,
-    /// The states just outside the last window that matter.
+    /// The states just outside the last projection that matter.
     outlets: Region,
     /// The states that attempts which lost too much have asked for.
     wanted: Region,
@@ -59,11 +59,11 @@ pub struct FixedWindows {
     fastest: f64,
     /// The share of the width that the next segment may pay for a rough start.
     for_roughness: f64,
-    /// Whether the last attempt failed because its window was too small.
+    /// Whether the last attempt failed because its projection was too small.
     pub has_leaked: bool,
 }
 
-impl FixedWindows {
+impl FixedProjections {
     pub fn new(now: &Distribution) -> Self {
         let (outlets, wanted) = Default::default();
         Self {
@@ -103,7 +103,7 @@ impl FixedWindows {
         }
     }
 
-    /// The longest segment whose window can be foreseen, after one of `duration` with `share`.
+    /// The longest segment whose projection can be foreseen, after one of `duration` with `share`.
     pub fn foreseeable(
         &mut self,
         lattice: &mut Lattice,
