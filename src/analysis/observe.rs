@@ -16,7 +16,8 @@ const NEGLIGIBLE: f64 = 1e-12;
 /// The share of the mass that may still be lost which a sharper solve may take off the rows. A
 /// solver's error may count twice, and the rows may be more than before.
 const SHARE_FOR_ROWS: f64 = 0.25;
-/// A row was lowered by its rounding, and may have been too low by as much, plus terms of second order.
+/// A row was lowered by its rounding, and may have been too low by as much, plus terms of second
+/// order.
 const ROW_ROUNDINGS: f64 = 2.1;
 
 #[derive(Default)]
@@ -63,8 +64,8 @@ impl Bins {
         Self { counts: bins.keys().map(|bits| numbers(bits)).collect(), of_state }
     }
 
-    /// Rows whose probabilities are lower bounds, and the mass that the solver's two-sided error takes
-    /// off them. All of that error may lie in any one row.
+    /// Rows whose probabilities are lower bounds, and the mass that the solver's two-sided error
+    /// takes off them. All of that error may lie in any one row.
     fn rows(&self, mass: &[f64], missing: Missing) -> (Vec<DistributionRow>, f64) {
         let mut sums = vec![0.0; self.counts.len()];
         self.of_state.iter().zip(mass).for_each(|(&bin, mass)| sums[bin] += mass);

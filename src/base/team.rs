@@ -6,6 +6,9 @@
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
+/// After this many looks for work in vain, a thread that waits for this core may as well have it.
+const MOST_SPINS: u32 = 200;
+
 pub struct Team {
     size: usize,
     is_over: Arc<AtomicBool>,
@@ -19,8 +22,7 @@ fn work_until(is_done: impl Fn() -> bool) {
         } else {
             idle.saturating_add(1)
         };
-        // After a while, a thread that waits for this core may as well have it.
-        if idle > 200 { std::thread::yield_now() } else { std::hint::spin_loop() }
+        if idle > MOST_SPINS { std::thread::yield_now() } else { std::hint::spin_loop() }
     }
 }
 

@@ -9,6 +9,11 @@ use std::hint::black_box;
 use foldhash::quality::FixedState;
 
 const EMPTY: u32 = u32::MAX;
+/// In a fuller table, linear probing takes many steps to find that a key is absent.
+const MOST_LOAD_PERCENT: usize = 70;
+const FEWEST_SLOTS: usize = 16;
+/// The keys whose slots are loaded together. More would push the first out of the cache.
+const BATCH: usize = 256;
 
 pub struct Keys {
     words: usize,
@@ -101,7 +106,7 @@ impl Keys {
             let number = self.len() as u32;
             self.slots[at as usize] = (hash >> 32) as u32 & !self.mask() | number;
             self.packed.extend_from_slice(key);
-            if self.len() * 10 > self.slots.len() * 7 {
+            if self.len() * 100 > self.slots.len() * MOST_LOAD_PERCENT {
                 self.rehash();
             }
             number
@@ -110,9 +115,9 @@ impl Keys {
 
     fn rehash(&mut self) {
         self.slots = Vec::new();
-        self.slots = vec![EMPTY; (2 * self.len()).next_power_of_two().max(16)];
+        self.slots = vec![EMPTY; (2 * self.len()).next_power_of_two().max(FEWEST_SLOTS)];
         let mut number = 0;
-        for batch in self.packed.chunks(256 * self.words) {
+        for batch in self.packed.chunks(BATCH * self.words) {
             for hash in self.warm(batch.chunks_exact(self.words)) {
                 let mut at = hash as u32 & self.mask();
                 while self.slots[at as usize] != EMPTY {

@@ -4,7 +4,10 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
-use super::{Chain, Rows, SINK};
+use super::{Chain, Rows, SINK, STATES_PER_THREAD};
+
+/// About this many states are enough to tell the commonest change.
+const SAMPLE: usize = 512;
 
 impl Chain {
     /// A linear function of the counts that sorts states like a dictionary, widest count first.
@@ -32,7 +35,7 @@ impl Chain {
     pub fn in_lines(&self, states: &[u32]) -> Vec<(i64, u32, u32)> {
         let rank = self.ranking();
         let mut changes: BTreeMap<i64, (usize, [u32; 2])> = BTreeMap::new();
-        for &state in states.iter().step_by(states.len() / 512 + 1) {
+        for &state in states.iter().step_by(states.len() / SAMPLE + 1) {
             let mut seen = Vec::new();
             for (target, _) in self.row(state).filter(|(target, _)| *target != SINK) {
                 let change = rank(target).wrapping_sub(rank(state));
@@ -55,7 +58,8 @@ impl Chain {
                 axis.map_or((0, 0), |(slot, step, change)| (code(state, slot) / step, change));
             (rank(state).wrapping_sub(along.wrapping_mul(change)), along as u32, state)
         };
-        let mut placed: Vec<_> = states.par_iter().with_min_len(4096).map(place).collect();
+        let mut placed: Vec<_> =
+            states.par_iter().with_min_len(STATES_PER_THREAD).map(place).collect();
         placed.par_sort_unstable();
         placed
     }

@@ -25,7 +25,14 @@ use nodes::Nodes;
 pub const SINK: u32 = u32::MAX;
 
 /// What the solver needs beside the chain, for each state and each transition.
-const SOLVER_BYTES: (usize, usize) = (100, 4);
+const SOLVER_BYTES_PER_STATE: usize = 100;
+const SOLVER_BYTES_PER_EDGE: usize = 4;
+/// The rows of one batch take at most this many bytes, and one part in this many of the memory. So no
+/// batch can overshoot the memory by much, however wide a row is.
+const BATCH_BYTES: usize = 4 << 20;
+const BATCHES_IN_MEMORY: usize = 16;
+/// Work on fewer states does not repay another thread.
+const STATES_PER_THREAD: usize = 4096;
 
 /// Next to an outcome that underflows there is one below this, even times the fastest rate.
 const FAINT: f64 = 1e-140;
@@ -169,7 +176,11 @@ impl Chain {
             self.unpack(state as u32, values);
             of(state, values)
         };
-        (0..self.len()).into_par_iter().with_min_len(4096).map_init(Vec::new, each).collect()
+        (0..self.len())
+            .into_par_iter()
+            .with_min_len(STATES_PER_THREAD)
+            .map_init(Vec::new, each)
+            .collect()
     }
 
     /// The value of one variable in each state.
@@ -194,8 +205,8 @@ impl Chain {
 
     /// With the solver's share.
     fn bytes(&self) -> usize {
-        let per_state = (8 + SOLVER_BYTES.0) * self.len() + 12 * self.nodes();
-        let per_edge = (8 + SOLVER_BYTES.1) * self.edges.len() + 24 * self.rates.len();
+        let per_state = (8 + SOLVER_BYTES_PER_STATE) * self.len() + 12 * self.nodes();
+        let per_edge = (8 + SOLVER_BYTES_PER_EDGE) * self.edges.len() + 24 * self.rates.len();
         self.nodes.keys.bytes() + per_state + per_edge + 16 * self.jumps.len()
     }
 }
@@ -259,10 +270,9 @@ impl Chains {
         budget: &Budget,
         team: &Team,
     ) -> Result<Option<Stopped>, Problem> {
-        // No batch can overshoot the memory by much, however wide a row is.
         let row_bytes =
             (self.system.phases[phase].channels() + 1) * (8 * self.system.variables.len() + 16);
-        let batch = ((budget.bytes / 16).min(4 << 20) / row_bytes).max(1);
+        let batch = ((budget.bytes / BATCHES_IN_MEMORY).min(BATCH_BYTES) / row_bytes).max(1);
         while !nodes.is_empty() {
             let room = budget.states.map_or(usize::MAX, |most| most.saturating_sub(self.states));
             let is_indexable = self.phases[phase].edges.len() < u32::MAX as usize / 2;

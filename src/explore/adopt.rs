@@ -7,6 +7,9 @@ use crate::chain::Chains;
 
 /// Nodes that one thread looks at a time.
 const BATCH: usize = 512;
+/// Threads are woken at the first layer with a batch for each of two, as more such layers will
+/// follow.
+const WIDE_LAYER: usize = 2 * BATCH;
 
 /// Keeps every state that `is_wanted`, by phase and values, and can be reached through such states.
 pub fn adopt(
@@ -21,8 +24,8 @@ pub fn adopt(
             let chain = &chains.phases[phase];
             let layer: Vec<u32> = chain.frontier(seen).collect();
             seen = chain.nodes() as u32;
-            if threads.size() == 1 && layer.len() > 2 * BATCH {
-                threads = team(chains.states().max(4 * BATCH));
+            if threads.size() == 1 && layer.len() > WIDE_LAYER {
+                threads = team(chains.states().max(2 * WIDE_LAYER));
             }
             let wanted = threads.map(layer.chunks(BATCH), |nodes| {
                 let mut values = Vec::new();

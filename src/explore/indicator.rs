@@ -11,6 +11,9 @@ use crate::solve::{self, Effort};
 const SEED_WINDOW: f64 = 1e-3;
 /// What is below this share of the tolerance can never add up to it, within the limit on work.
 const NEGLIGIBLE_SHARE: f64 = 1e-14;
+/// Once one state in this many is active, they are taken in the order in which their rows are stored,
+/// which is the fastest to read.
+const DENSE: usize = 8;
 
 /// Explores each phase in turn. A later phase starts from the true distribution at its start.
 pub fn by_indicator(
@@ -105,8 +108,7 @@ fn sweep(
                 }
             }
         }
-        // Rows are read fastest in the order in which they are stored.
-        if reached.len() * 8 > chain.len() {
+        if reached.len() * DENSE > chain.len() {
             reached = (0..chain.len() as u32).filter(|&state| next[state as usize] > 0.0).collect();
         }
         std::mem::swap(&mut indicator, &mut next);

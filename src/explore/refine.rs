@@ -44,8 +44,10 @@ const BLIND_GROWTH: f64 = 1.5;
 /// And by this many states, so that a chain of a few states gets anywhere.
 const BLIND_STATES: usize = 16;
 /// The push ends after this many visits for each state that the round may reach, as mass can circle
-/// in fast reactions for ever. A large chain gets the second number, and `SPARE_VISITS` more.
-const VISITS_PER_STATE: [usize; 2] = [200, 40];
+/// in fast reactions for ever.
+const VISITS_PER_STATE: usize = 200;
+/// A large chain gets only this many for each state, and `SPARE_VISITS` more.
+const VISITS_PER_STATE_IF_LARGE: usize = 40;
 const SPARE_VISITS: usize = 2_000_000;
 /// Any chain may take this many, which is a few milliseconds.
 const FREE_VISITS: usize = 100_000;
@@ -55,6 +57,12 @@ const VISITS_PER_WAVE: usize = 10;
 const RANGES: usize = 8;
 /// Nodes that one thread pushes at a time.
 const BATCH: usize = 256;
+/// A wave is pushed this many nodes at a time, so that their moves take little memory.
+const WAVE_PART: usize = 64 * BATCH;
+/// Room is reserved for this many moves of each node, which leaves some for ranges that get more.
+const USUAL_MOVES: usize = 32;
+/// A list that has under one in this many of all nodes is sorted sooner than they are all scanned.
+const SPARSE: usize = 1024;
 /// The mass of a node of the old chain, which no addition changes.
 const OLD: f32 = f32::NEG_INFINITY;
 
@@ -115,7 +123,7 @@ pub fn refine(
 
 /// All `nodes` are below `end`. The other threads wait for this, and marking beats a long sort.
 fn distinct_in_order(mut nodes: Vec<u32>, end: usize) -> Vec<u32> {
-    if nodes.len() < end / 1024 {
+    if nodes.len() < end / SPARSE {
         nodes.sort_unstable();
         nodes.dedup();
         return nodes;
@@ -136,7 +144,8 @@ struct Spread {
 
 impl Push<'_> {
     fn is_spent(&self) -> bool {
-        let [small, large] = VISITS_PER_STATE.map(|visits| visits * self.growth.states);
+        let [small, large] =
+            [VISITS_PER_STATE, VISITS_PER_STATE_IF_LARGE].map(|visits| visits * self.growth.states);
         self.work > small.min(large + SPARE_VISITS) + FREE_VISITS
     }
 
@@ -177,7 +186,7 @@ impl Push<'_> {
             mass.resize(chain.nodes(), 0.0);
             self.work += due.len() + VISITS_PER_WAVE;
             let mut next = Vec::new();
-            for some in due.chunks(64 * BATCH) {
+            for some in due.chunks(WAVE_PART) {
                 next.extend(self.push(chains, phase, some, &decided, [threshold, again]));
             }
             due = distinct_in_order(next, chains.phases[phase].nodes());
@@ -206,7 +215,8 @@ impl Push<'_> {
         let flattened = |rate: f64| if power == 1.0 { rate } else { rate.powf(power) };
         let time_left = flattened(chains.duration(phase, self.growth.horizon));
         let spreads = self.team.map(taken.chunks(BATCH), |batch| {
-            let moves = (0..parts).map(|_| Vec::with_capacity(batch.len() * 32 / parts)).collect();
+            let moves =
+                (0..parts).map(|_| Vec::with_capacity(batch.len() * USUAL_MOVES / parts)).collect();
             let (mut spread, mut values) = (Spread { moves, jumps: Vec::new() }, Vec::new());
             chain.warm(batch.iter().map(|&(state, _)| state));
             chain.warm_values(batch.iter().map(|&(state, _)| state));

@@ -14,6 +14,8 @@ const BATCH_NUMBERS: usize = 4 << 20;
 const RUN_SHARE: u64 = 32;
 /// Where a quota's work will not pay for all of its runs, only this share of it is spent.
 const SHORT_SHARE: u64 = 4;
+/// A batch has a pair of runs for this many that are done, so that slow runs lose little to a stop.
+const RUNS_PER_PAIR: u64 = 8;
 
 /// How much to simulate.
 #[derive(Clone, Copy)]
@@ -52,8 +54,8 @@ pub fn repeat<T: Send>(
     };
     let mut spent = Spent::default();
     while spent.runs < quota.runs && !is_enough(spent, quota) {
-        // Batches grow with what is done, so that slow runs lose little to a stop.
-        let size = (spent.runs / 8 * 2).max(2).min(largest).min(quota.runs - spent.runs);
+        let size =
+            (spent.runs / RUNS_PER_PAIR * 2).max(2).min(largest).min(quota.runs - spent.runs);
         let batch: Vec<_> = (spent.runs..spent.runs + size).into_par_iter().map(one).collect();
         match batch.into_iter().collect::<Result<Vec<_>, _>>() {
             Ok(results) => results.into_iter().for_each(|(result, work)| {

@@ -65,7 +65,8 @@ impl Simulator {
         self.kinetics[phase].get_or_init(|| Kinetics::new(&self.system, phase))
     }
 
-    /// The start, the starts of the phases and `others`, in order and as far as they lie before `end`.
+    /// The start, the starts of the phases and `others`, in order and as far as they lie before
+    /// `end`.
     pub fn stops(&self, others: impl Iterator<Item = Moment>, end: Moment) -> Vec<Moment> {
         let starts = self.system.phases.iter().map(|phase| phase.start);
         let mut stops: Vec<Moment> = starts.chain(others).filter(|&stop| stop < end).collect();

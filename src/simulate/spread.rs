@@ -26,6 +26,8 @@ const MOST_SPECIES: usize = 48;
 const NEAREST_SHARE: f64 = 0.75;
 /// A normal distribution is as tall as an even one over this many deviations.
 const WIDTH_PER_DEVIATION: f64 = 2.5;
+/// A smaller variance is what rounding leaves of none.
+const LEAST_VARIANCE: f64 = 1e-6;
 
 /// The runs at one time.
 #[derive(Clone, Copy, Debug)]
@@ -120,8 +122,7 @@ fn lattice_points(mut covariance: Vec<Vec<f64>>) -> f64 {
         left.sort_by(|&a, &b| covariance[b][b].total_cmp(&covariance[a][a]));
         let Some(pivot) = left.pop() else { break };
         let (given, variance) = (covariance[pivot].clone(), covariance[pivot][pivot]);
-        // A smaller variance is what rounding leaves of none.
-        if variance > 1e-6 {
+        if variance > LEAST_VARIANCE {
             points *= (WIDTH_PER_DEVIATION * variance.sqrt()).max(1.0);
             for (&a, &b) in left.iter().flat_map(|a| left.iter().map(move |b| (a, b))) {
                 covariance[a][b] -= given[a] * given[b] / variance;

@@ -1,7 +1,7 @@
 //! What a solve hands back.
 
 use super::bounds::Bounds;
-use super::effort::{Effort, Lessons};
+use super::effort::{Effort, Tolerances};
 use super::longrun::drift::{Core, Obstacle};
 
 use crate::base::budget::Stopped;
@@ -34,7 +34,7 @@ pub struct Answer {
     pub stopped: Option<Stopped>,
     /// Whether another answer on the same chain, with the effort after this, would be narrower.
     pub can_improve: bool,
-    pub lessons: Lessons,
+    pub tolerances: Tolerances,
 }
 
 /// What a result takes for granted outside the kept states.
@@ -66,7 +66,7 @@ impl Answer {
             occupancy: Vec::new(),
             stopped: None,
             can_improve: false,
-            lessons: effort.lessons(),
+            tolerances: effort.tolerances(),
         }
     }
 

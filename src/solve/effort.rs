@@ -39,9 +39,9 @@ pub struct Effort<'a> {
     pub(super) proves: bool,
 }
 
-/// What one answer has found out about the effort that the next, on a larger chain, will need.
+/// The parts of an [`Effort`] that one answer sets for the next, on a larger chain.
 #[derive(Clone, Copy)]
-pub struct Lessons {
+pub struct Tolerances {
     pub(super) tail: f64,
     pub(super) ceiling: f64,
     pub(super) quantity_norm_error: f64,
@@ -84,13 +84,16 @@ impl<'a> Effort<'a> {
         Self { norm_error: self.norm_error / stretches as f64, ..self }
     }
 
-    pub fn after(self, Lessons { tail, ceiling, quantity_norm_error }: Lessons) -> Self {
+    pub fn with_tolerances(
+        self,
+        Tolerances { tail, ceiling, quantity_norm_error }: Tolerances,
+    ) -> Self {
         Self { tail, ceiling, quantity_norm_error, ..self }
     }
 
-    pub(super) fn lessons(&self) -> Lessons {
+    pub(super) fn tolerances(&self) -> Tolerances {
         let Self { tail, ceiling, quantity_norm_error, .. } = *self;
-        Lessons { tail, ceiling, quantity_norm_error }
+        Tolerances { tail, ceiling, quantity_norm_error }
     }
 
     pub(super) fn check(&self) -> Result<(), Stopped> {

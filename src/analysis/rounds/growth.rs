@@ -21,15 +21,18 @@ const FIRST_STATES: usize = 16;
 const TIME_SHARE: f64 = 0.8;
 /// The states that a round can afford grow as its time to this power, as more states are faster too.
 const STATES_FOR_TIME: f64 = 0.85;
+/// A round counts as at least this many seconds, as the clock says little about a shorter one.
+const SHORTEST_ROUND: f64 = 1e-4;
 /// A round that could grow the chain by less than this is not worth its time.
 const WORTHWHILE: f64 = 1.05;
-/// No question weighs more than this many times another, so that a hard one cannot starve an easy one.
+/// No question weighs more than this many times another, so that a hard one cannot starve an easy
+/// one.
 const FAIRNESS: f64 = 1e3;
 /// Keeps a sum of shortfalls finite.
 const LARGEST_SHORTFALL: f64 = 1e200;
 
 /// What the earlier rounds have shown.
-pub struct Pace {
+pub struct GrowthControl {
     /// What the last round predicted for the sum of the shortfalls.
     promised: f64,
     started: Instant,
@@ -44,7 +47,7 @@ pub fn weights(shortfalls: &[f64]) -> Vec<f64> {
         .collect()
 }
 
-impl Pace {
+impl GrowthControl {
     pub fn new() -> Self {
         Self { promised: f64::INFINITY, started: Instant::now() }
     }
@@ -65,7 +68,7 @@ impl Pace {
         let mut factor = if is_near { 2.0 * GROWTH } else { GROWTH };
         if let Some(deadline) = budget.deadline {
             let left = deadline.saturating_duration_since(Instant::now()).as_secs_f64();
-            let last = self.started.elapsed().as_secs_f64().max(1e-4);
+            let last = self.started.elapsed().as_secs_f64().max(SHORTEST_ROUND);
             let affordable = (TIME_SHARE * left / last).powf(STATES_FOR_TIME);
             if affordable < WORTHWHILE {
                 return None;

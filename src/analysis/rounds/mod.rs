@@ -88,7 +88,8 @@ impl Rounds {
         self.is_short[self.findings.len()]
     }
 
-    /// All questions on one chain. Those that were answered `apart` are asked only for the files' sake.
+    /// All questions on one chain. Those that were answered `apart` are asked only for the files'
+    /// sake.
     fn together(
         plan: &Plan,
         settings: &Settings,

@@ -13,13 +13,20 @@ use crate::explore;
 use crate::property::{Formula, Measure, Until};
 use crate::solve::{self, Answer, Effort, Fit, Footprint, Halt, Limits};
 
-/// Rounds go first until the chain has this many states or a solve takes this many updates of a
-/// transition. So small models and most rare events keep their short chains and all their digits.
-const CHEAP_ROUNDS: (usize, f64) = (600, 3e6);
-/// Likewise for a model with bursts. The toggle switch stays below both, as rounds suit it better.
-const CHEAP_RAGGED_ROUNDS: (usize, f64) = (30_000, 1e9);
-/// Likewise for short lines. Tuned on goutsias, which needs the pass, and a small cascade, which does not.
-const CHEAP_SHORT_ROUNDS: (usize, f64) = (30_000, 2e8);
+/// Rounds go first until they reach either of these.
+struct CheapRounds {
+    states: usize,
+    /// The updates of a transition in one solve.
+    work: f64,
+}
+
+/// So small models and most rare events keep their short chains and all their digits.
+const IF_SMOOTH: CheapRounds = CheapRounds { states: 600, work: 3e6 };
+/// The toggle switch stays below both, as rounds suit it better.
+const IF_RAGGED: CheapRounds = CheapRounds { states: 30_000, work: 1e9 };
+/// Tuned on goutsias, which needs the pass, and a small cascade, which does not.
+const IF_SHORT: CheapRounds = CheapRounds { states: 30_000, work: 2e8 };
+
 /// A projection's error is absolute, and its rounding leaves no room for less than this.
 const NARROWEST: f64 = 1e-10;
 /// The share of its target that a pass aims at, which leaves room for the rounding of the bounds.
@@ -36,12 +43,14 @@ const MISSED: f64 = 2.0;
 const STEP_IN_THE_DARK: f64 = 1e-3;
 /// Once it is above 0, each pass aims at no more than this share of the last width.
 const LEAST_NARROWING: f64 = 0.5;
-/// Where the chain is solved afterwards, which takes about as long, the pass gets this share of the time.
+/// Where the chain is solved afterwards, which takes about as long, the pass gets this share of the
+/// time.
 const TIME_SHARE_FOR_STATES: f64 = 0.4;
 /// The share of a timeout that the passes may take. The rest is for building the chain.
 const TIME_SHARE: f64 = 0.85;
-/// About the bytes of a state, in the projection and then in the chain, without and for each channel.
-const STATE_BYTES: (usize, usize) = (200, 20);
+/// About the bytes of a state, in the projection and then in the chain, and more for each channel.
+const BYTES_PER_STATE: usize = 200;
+const BYTES_PER_CHANNEL: usize = 20;
 /// A complete chain of fewer states is solved in a moment.
 const SOLVED_AGAIN: usize = 5_000;
 /// A projection this large asks once whether the question is out of reach.
@@ -49,10 +58,10 @@ const LARGE: usize = 500_000;
 
 /// Whether the rounds so far have cost enough for a pass to be worth its overhead.
 fn is_due(refinement: &Refinement, fit: Fit, budget: &Budget) -> bool {
-    let (most_states, most_work) = match fit {
-        Fit::Ragged => CHEAP_RAGGED_ROUNDS,
-        Fit::Short => CHEAP_SHORT_ROUNDS,
-        Fit::Smooth | Fit::None => CHEAP_ROUNDS,
+    let cheap = match fit {
+        Fit::Ragged => IF_RAGGED,
+        Fit::Short => IF_SHORT,
+        Fit::Smooth | Fit::None => IF_SMOOTH,
     };
     let chains = &refinement.chains;
     let horizons = (0..refinement.is_active.len()).map(|aim| refinement.horizon(aim));
@@ -61,8 +70,8 @@ fn is_due(refinement: &Refinement, fit: Fit, budget: &Budget) -> bool {
         chain.fastest_transition() * chains.duration(phase, horizon) * chain.edge_count() as f64
     };
     budget.forced.projection
-        || chains.states() >= most_states
-        || chains.phases.iter().enumerate().map(work).sum::<f64>() >= most_work
+        || chains.states() >= cheap.states
+        || chains.phases.iter().enumerate().map(work).sum::<f64>() >= cheap.work
 }
 
 /// Refines by rounds while they are cheap, then by one pass for each aim, and then by rounds again
@@ -146,18 +155,18 @@ fn answer(
             refinement.given_up[aim] = stopped;
             return (stopped != Some(Stopped::OutOfReach)).then_some(footprint);
         }
-        width = if is_at_limit {
-            0.0
-        } else if has_size {
-            refinement.window_aimed_at(aim).min(LEAST_NARROWING * width)
-        } else {
-            STEP_IN_THE_DARK * width
+        width = match has_size {
+            true => refinement.window_aimed_at(aim).min(LEAST_NARROWING * width),
+            false => STEP_IN_THE_DARK * width,
         };
         // The rounds will go on from what they found, but what the pass has proven stays so.
         let passed = refinement.findings[aim].take();
         refinement.findings[aim] =
             earlier.zip(passed).map(|(earlier, passed)| earlier.narrowed_by(&passed));
         states = Some(footprint);
+        if is_at_limit {
+            break;
+        }
     }
     states
 }
@@ -194,7 +203,7 @@ fn pass(
     budget: &Budget,
 ) -> Option<(Answer, Footprint)> {
     let (system, was_large) = (&refinement.chains.system, Cell::new(false));
-    let state_bytes = STATE_BYTES.0 + STATE_BYTES.1 * system.phases[0].channels();
+    let state_bytes = BYTES_PER_STATE + BYTES_PER_CHANNEL * system.phases[0].channels();
     let room =
         budget.states.map_or(usize::MAX, |most| most.saturating_sub(refinement.chains.states()));
     let watch = |states: usize| {

@@ -1,7 +1,7 @@
 //! The loop on one chain: solve what is open, and grow the chain for what is still open then.
 
 use super::finding::{CHEAP, Finding, Need, STALL, STALLED};
-use super::growth::{self, Pace};
+use super::growth::{self, GrowthControl};
 use super::settings::Settings;
 use crate::analysis::accuracy::Accuracy;
 use crate::analysis::observe::{Observation, observe};
@@ -82,7 +82,7 @@ impl<'a> Refinement<'a> {
         budget: &Budget,
         goes_on: &dyn Fn(&Self) -> bool,
     ) -> Result<Option<Stopped>, Problem> {
-        let (mut pace, mut limit) = (Pace::new(), None);
+        let (mut control, mut limit) = (GrowthControl::new(), None);
         let mut stopped = self.solve_open(&budget.with_grace())?;
         loop {
             let needs = self.needs();
@@ -120,17 +120,17 @@ impl<'a> Refinement<'a> {
             let (weights, states) = (growth::weights(&shortfalls), self.chains.states());
             let (shortfall, widest) = (weights.iter().sum(), self.widest());
             let size = (states, self.chains.phases.len());
-            let Some(most) = pace.start_round(size, (shortfall, widest), budget) else {
+            let Some(most) = control.start_round(size, (shortfall, widest), budget) else {
                 return Ok(self.is_short().contains(&true).then_some(Stopped::Timeout));
             };
             let most = most.max(if self.chains.system.varies() { FIRST_VARYING_ROUND } else { 0 });
             let (demand, growth) = self.demand(&aims, &weights);
-            let growth = Growth { share: pace.share(shortfall), states: most, ..growth };
+            let growth = Growth { share: control.share(shortfall), states: most, ..growth };
             let monitor = &self.settings.monitor;
             let progress = |chains: &Chains| monitor.tell("exploring", chains.states(), widest);
             let (share, reached) =
                 explore::refine(&mut self.chains, demand, &growth, budget, &progress)?;
-            pace.predict(shortfall * share);
+            control.predict(shortfall * share);
             limit = reached.or((self.chains.states() == states).then_some(Stopped::NoProgress));
             stopped = self.solve_open(budget)?;
         }
@@ -253,7 +253,9 @@ impl<'a> Refinement<'a> {
         require_finite_rewards(&self.chains, question)?;
         let (window, was_done) = (self.window_aimed_at(aim), self.need(aim) == Need::Nothing);
         let earlier = self.findings[aim].take();
-        let effort = earlier.as_ref().map_or(effort, |known| effort.after(known.answer.lessons));
+        let effort = earlier
+            .as_ref()
+            .map_or(effort, |known| effort.with_tolerances(known.answer.tolerances));
         let effort = effort.aiming_at(window).proving(self.proves[aim]);
         let answer = solve::solve(&self.chains, &question.query.measure, &question.times, effort);
         let stopped = answer.stopped;

@@ -293,8 +293,8 @@ impl Events {
     }
 
     fn stored(&self, event: usize, slot: usize, value: f64, state: &[f64]) -> Result<f64, Problem> {
-        let is_concentration = self.events[event].volumes.iter().any(|(of, _)| *of == slot);
-        let (variable, event) = (&self.variables[slot], &self.events[event].source);
+        let (variable, volumes) = (&self.variables[slot], &self.events[event].volumes);
+        let event = &self.events[event].source;
         let stored = match value {
             _ if variable.is_count => count(value, self.round),
             _ if value.is_nan() => None,
@@ -307,7 +307,7 @@ impl Events {
                 event.id, variable.id
             );
             let way_out = match count(value, true) {
-                Some(_) if is_concentration => MEANS_CONCENTRATION,
+                Some(_) if volumes.iter().any(|(of, _)| *of == slot) => MEANS_CONCENTRATION,
                 Some(_) => "a count must be whole; correct the assignment, or pass --round",
                 None => "a count must be from 0 to 2^53, and any other value a number; correct the assignment",
             };

@@ -14,6 +14,11 @@ const DEGREE: usize = 20;
 const STEP_ERROR: f64 = 1e-12;
 /// The rounding error that a closed form may have, likewise.
 const FORMULA_ERROR: f64 = 1e-12;
+/// The shares of the horizon at which the size of a formula is taken. The middle one is uneven, so
+/// that it is not a zero of a wave.
+const SIZE_SAMPLES: [f64; 3] = [0.0, 0.37, 1.0];
+/// Its rounding is taken early, where its terms cancel most.
+const EARLY_SAMPLE: f64 = 0.01;
 /// A variable smaller than this is followed to this absolute size only.
 const SMALLEST: f64 = 1e-30;
 /// A step is shortened by this factor until it is good enough, at most this many times.
@@ -169,8 +174,8 @@ impl Span {
             Interval::over(formula, time, time)
         };
         let size =
-            [0.0, 0.37, 1.0].map(|share| at(share).middle().abs()).into_iter().fold(0.0, f64::max);
-        let early = at(0.01);
+            SIZE_SAMPLES.map(|share| at(share).middle().abs()).into_iter().fold(0.0, f64::max);
+        let early = at(EARLY_SAMPLE);
         early.high - early.low <= FORMULA_ERROR * size
     }
 

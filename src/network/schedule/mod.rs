@@ -243,7 +243,8 @@ impl<'a> Scheduler<'a> {
         Ok(())
     }
 
-    /// Starts the delay of each event whose trigger has turned true, and cancels on one turning false.
+    /// Starts the delay of each event whose trigger has turned true, and cancels on one turning
+    /// false.
     fn notice_delayed(&mut self, moment: Moment) -> Result<(), Problem> {
         let parts = self.parts;
         for (source, event) in parts.delayed.iter().enumerate() {

@@ -14,6 +14,9 @@ use crate::expr::Range;
 use crate::solve::matrix::graph::{closure, live_states, settle_fates};
 use crate::solve::{Effort, Role};
 
+/// A mean is a ratio of two sums of solved times, and this is twice the rounding of those two.
+const ROUNDINGS: f64 = 4.0;
+
 pub const TOO_WIDE: &str = "the chain is too large for the exact solve that a proof needs";
 pub const MAY_MISS: &str = "the model may settle in more than one way";
 
@@ -90,7 +93,7 @@ pub fn cycles(
     };
     let escapes = mean(&|state| chain.row(state).filter(|e| e.0 == SINK).map(|e| e.1).sum())
         + Wide::from(system.underflow) * chain.exit_rate(anchor);
-    let (more, less) = (1.0 + 4.0 * system.rounding(), 1.0 - 4.0 * system.rounding());
+    let (more, less) = (1.0 + ROUNDINGS * system.rounding(), 1.0 - ROUNDINGS * system.rounding());
     let outside = |beyond: f64| (escapes * beyond * more).above();
     let time_beyond = excursions.beyond(core.time_to_enter(chain), |_| 1.0)?;
     let time_outside = outside(time_beyond);

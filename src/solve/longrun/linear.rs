@@ -18,6 +18,13 @@ const FEW_MULTIPLICATIONS: f64 = 3e6;
 const HARMLESS_UNDERFLOW: f64 = 1e-200;
 /// More than what one operation loses when it underflows.
 const UNDERFLOW: f64 = f64::MIN_POSITIVE;
+/// Gains are rounded up to about 1e8 times the smallest double, so a visit counts as this many.
+const UNDERFLOWS_PER_VISIT: f64 = 1e9;
+/// An entry takes 16 bytes as a wide number, and the factors may have half of the memory.
+const BYTES_PER_ENTRY: f64 = 32.0;
+/// The relative error of an elimination, over the root of its states. It never subtracts, so its
+/// roundings only add up, and this is some hundreds of them.
+const ELIMINATION_ROUNDING: f64 = 1e-13;
 
 enum Method {
     Doubles(Factors<f64>),
@@ -41,7 +48,7 @@ impl System {
 
     pub(super) fn of(transitions: Transitions, effort: &Effort) -> Result<Self, Stopped> {
         let band = Band::new(&transitions);
-        let most_entries = MOST_ENTRIES.min(effort.budget.bytes as f64 / 32.0);
+        let most_entries = MOST_ENTRIES.min(effort.budget.bytes as f64 / BYTES_PER_ENTRY);
         let fits = band.multiplications <= MOST_MULTIPLICATIONS && band.entries <= most_entries;
         if fits
             && band.multiplications > FEW_MULTIPLICATIONS
@@ -70,7 +77,11 @@ impl System {
 
     /// The relative error from rounding.
     pub fn rounding(&self) -> f64 {
-        if self.is_direct() { 1e-13 * (self.states().len() as f64).sqrt() } else { SWEEP_ROUNDING }
+        if self.is_direct() {
+            ELIMINATION_ROUNDING * (self.states().len() as f64).sqrt()
+        } else {
+            SWEEP_ROUNDING
+        }
     }
 
     /// The time that `mass` spends in each state, and the mass whose fate that leaves open.
@@ -135,7 +146,7 @@ fn effect_of_underflow(transitions: &Transitions, factors: &Factors<f64>, operat
 fn underflow_of_sweeps(transitions: &Transitions) -> f64 {
     let rates = || transitions.exit_rates.iter().copied();
     let scale = rates().fold(1.0, f64::max) / rates().fold(1.0, f64::min);
-    // Gains are rounded up to about 1e8 times the smallest double.
-    let operations = 1e9 * transitions.most_sweeps() as f64 * transitions.len() as f64;
+    let operations =
+        UNDERFLOWS_PER_VISIT * transitions.most_sweeps() as f64 * transitions.len() as f64;
     (UNDERFLOW * operations * scale).min(1.0)
 }

@@ -14,6 +14,8 @@ const SWEEPS: usize = 20;
 const DAMPING: f64 = 0.05;
 /// An estimate is done when the distribution changes by less than this between two looks.
 const SETTLED: f64 = 1e-9;
+/// The first guess gives half of the mass to about this many of the states that were kept first.
+const LIKELY_STATES: f64 = 9.0;
 
 pub struct Shares {
     pub states: Vec<u32>,
@@ -77,7 +79,7 @@ pub fn estimated(chain: &Chain, class: &[u32], effort: &Effort) -> Result<Shares
 
 /// States were kept in the order of their weight, roughly, which gives a fair start.
 fn first_guess(transitions: &Transitions) -> Vec<f64> {
-    transitions.states.iter().map(|&state| (f64::from(state) + 9.0).powi(-2)).collect()
+    transitions.states.iter().map(|&state| (f64::from(state) + LIKELY_STATES).powi(-2)).collect()
 }
 
 /// The share of time in each state during the next [`SWEEPS`] sweeps.

@@ -6,6 +6,8 @@ use crate::solve::Effort;
 
 /// The most transitions that the sweeps of one solve visit: about ten seconds' worth.
 const SWEEP_WORK: f64 = 1e10;
+/// Any sweep costs as much as this many transitions more.
+const SWEEP_OVERHEAD: usize = 1000;
 /// The most sweeps, which keeps their rounding under [`SWEEP_ROUNDING`].
 const MOST_SWEEPS: f64 = 1e6;
 /// The relative error of the sweeps from rounding.
@@ -58,7 +60,7 @@ impl Transitions {
     }
 
     pub fn most_sweeps(&self) -> usize {
-        (SWEEP_WORK / (self.entries.len() + 1000) as f64).min(MOST_SWEEPS) as usize
+        (SWEEP_WORK / (self.entries.len() + SWEEP_OVERHEAD) as f64).min(MOST_SWEEPS) as usize
     }
 
     /// The positions in the order of a sweep. Turning round carries mass far in both directions.

@@ -1,10 +1,6 @@
 //! The dense matrix of one separator, and the elimination of its pivots.
 
-use super::vector::{lanewise, vectorised};
-
-/// Columns are padded to a multiple of this, so that short ones need no loop for a remainder.
-pub const LANES: usize = 4;
-pub type Lanes = [f64; LANES];
+use super::vector::{LANES, Lanes, add_multiples, lanewise, vectorised};
 
 /// Pivots that update the rest of a front together, so that its rows are loaded less often.
 const PANEL: usize = 16;
@@ -16,34 +12,12 @@ pub fn flushed(value: f64) -> f64 {
     if value.abs() < NEGLIGIBLE { 0.0 } else { value }
 }
 
-/// Adds to `sums` each of the `columns`, which are as long as it, times its factor.
-#[inline(always)]
-pub fn add_columns(sums: &mut [Lanes], factors: &[f64], mut columns: &[Lanes]) {
-    let (height, (fours, rest)) = (sums.len(), factors.as_chunks::<4>());
-    for &[a, b, c, d] in fours {
-        let (first, second) = (&columns[..height], &columns[height..][..height]);
-        let (third, fourth) = (&columns[2 * height..][..height], &columns[3 * height..][..height]);
-        for at in 0..height {
-            let (sum, w, x, y, z) = (sums[at], first[at], second[at], third[at], fourth[at]);
-            sums[at] = lanewise(|l| sum[l] + ((a * w[l] + b * x[l]) + (c * y[l] + d * z[l])));
-        }
-        columns = &columns[4 * height..];
-    }
-    for &factor in rest {
-        for (sum, column) in sums.iter_mut().zip(&columns[..height]) {
-            let (old, x) = (*sum, *column);
-            *sum = lanewise(|l| old[l] + factor * x[l]);
-        }
-        columns = &columns[height..];
-    }
-}
-
 /// A square matrix by columns. Its first rows and columns are the pivots, and the others the border.
 #[derive(Default)]
 pub struct Front {
     pub pivots: usize,
     pub width: usize,
-    /// The length of a column, in lanes.
+    /// The length of a column in whole lanes, so that a short one needs no loop for a remainder.
     height: usize,
     entries: Vec<Lanes>,
 }
@@ -95,7 +69,7 @@ impl Front {
                             for (factor, row) in factors.iter_mut().zip(rows) {
                                 *factor = flushed(std::mem::take(row));
                             }
-                            add_columns(other, &factors[..count], panel);
+                            add_multiples(other, &factors[..count], panel);
                         }
                     }
                 }
@@ -116,7 +90,7 @@ fn eliminate_panel(panel: &mut [Lanes], height: usize, first: usize) {
         for others in [earlier, later] {
             for other in others.chunks_exact_mut(height) {
                 let factor = std::mem::take(&mut other.as_flattened_mut()[first + at]);
-                add_columns(other, &[factor], column);
+                add_multiples(other, &[factor], column);
             }
         }
     }

@@ -6,11 +6,12 @@
 use std::ops::Range;
 
 use super::product::{Product, Step, TINY};
-use super::vector::{lanewise, vectorised};
+use super::vector::{LANES, lanewise, vectorised};
 use crate::base::team::Team;
 
-/// Runs are a multiple of this long.
-pub const LANES: usize = 4;
+/// The positions that are done at a time. Their sums fill a quarter of the vector registers.
+const BLOCK: usize = 4 * LANES;
+const HALF_BLOCK: usize = BLOCK / 2;
 /// The positions of one piece of parallel work, and the longest run.
 const CHUNK: usize = 512;
 /// With fewer nanoseconds in a step, a further thread costs more than it saves. Tuned on sir.
@@ -70,7 +71,7 @@ impl Lines {
         Self { table, runs, constant, tabled, chunks, cost: cost::PER_STEP }
     }
 
-    /// Adds the rows of `positions`, which come after all so far.
+    /// Adds the rows of `positions`, which come after all so far and are whole [`LANES`].
     pub fn push(&mut self, positions: Range<usize>, inflows: &[Inflow]) {
         assert!(positions.len().is_multiple_of(LANES));
         for start in positions.clone().step_by(CHUNK) {
@@ -118,13 +119,13 @@ impl Lines {
                 let (start, length) = (run.positions.start as usize, run.positions.len());
                 let rows = Rows { constant, tabled, table: &self.table, start, offset, per_step };
                 let mut done = 0;
-                while done + 16 <= length {
-                    rows.block::<16, CHEBYSHEV>(done, &mut step, &mut norm);
-                    done += 16;
+                while done + BLOCK <= length {
+                    rows.block::<BLOCK, CHEBYSHEV>(done, &mut step, &mut norm);
+                    done += BLOCK;
                 }
-                if done + 8 <= length {
-                    rows.block::<8, CHEBYSHEV>(done, &mut step, &mut norm);
-                    done += 8;
+                if done + HALF_BLOCK <= length {
+                    rows.block::<HALF_BLOCK, CHEBYSHEV>(done, &mut step, &mut norm);
+                    done += HALF_BLOCK;
                 }
                 if done < length {
                     rows.block::<LANES, CHEBYSHEV>(done, &mut step, &mut norm);

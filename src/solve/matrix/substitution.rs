@@ -3,8 +3,8 @@
 //! A solve is limited by the speed of memory. So the factors of many fronts lie one after another,
 //! and each direction reads its own list from end to end.
 
-use super::front::{Front, LANES, Lanes, add_columns, flushed};
-use super::vector::{lanewise, vectorised};
+use super::front::{Front, flushed};
+use super::vector::{LANES, Lanes, add_multiples, lanewise, vectorised};
 
 /// The factors of some fronts, in their order of elimination. They act on a vector that has all
 /// their pivots in that order, and then the later vertices that they are linked with.
@@ -68,7 +68,7 @@ impl Substitution {
                     let (pivots, border) = (pivots as usize, border as usize);
                     let sums = &mut scratch[..(pivots + border).div_ceil(LANES)];
                     let own = &mut values[first..first + pivots];
-                    add_columns(sums, own, factors);
+                    add_multiples(sums, own, factors);
                     factors = &factors[pivots * sums.len()..];
                     let (solved, passed_on) = sums.as_flattened_mut().split_at_mut(pivots);
                     for (value, sum) in own.iter_mut().zip(solved) {

@@ -10,10 +10,11 @@ use indexmap::IndexSet;
 use rayon::prelude::*;
 
 use super::product::{Product, Step, TINY};
-use super::vector::{lanewise, vectorised};
+use super::vector::{LANES, Lanes, lanewise, vectorised};
 use crate::base::team::Team;
 
-pub const LANES: usize = 4;
+// Judge a change to these by Circuit0x8E.
+
 /// Positions in one piece of parallel work.
 const CHUNK: usize = 1024;
 /// With fewer tiles, a further thread costs more than it saves.
@@ -24,8 +25,16 @@ const RUN: usize = 32;
 const CACHED_TILES: usize = 40_000;
 /// How many tiles ahead to start loading values.
 const AHEAD: usize = 96;
-
-type Lanes = [f64; LANES];
+/// The tiles themselves are loaded further ahead, two cache lines at a time.
+const TILES_AHEAD: usize = 3 * AHEAD;
+const TILES_PER_CACHE_LINE: usize = 8;
+/// Several pieces for each thread even out their speeds. More would only add waiting.
+const MOST_PIECES_PER_THREAD: usize = 16;
+/// The nanoseconds of a step for each tile and each position, and what a call counts as in those.
+const COST_PER_ITEM: f64 = 0.5;
+const CALL_AS_ITEMS: usize = 100;
+/// The bits of the hash by which a tile that is still open is found.
+const RECENT_BITS: u32 = 9;
 
 /// The first position that a tile reads, and the index of its rates.
 type Tile = [u32; 2];
@@ -43,7 +52,7 @@ pub struct Matrix {
 pub struct Tiler {
     open: Vec<([u32; 2], Lanes)>,
     /// Where in `open` a tile may be, by a hash of its place. A miss only leaves a tile emptier.
-    recent: [u32; 512],
+    recent: [u32; 1 << RECENT_BITS],
     rates: IndexSet<[u64; LANES], foldhash::quality::FixedState>,
     /// Block, first position and rates.
     done: Vec<[u32; 3]>,
@@ -55,7 +64,7 @@ impl Tiler {
         let lane = row % LANES as u32;
         let place = [row / LANES as u32, column - lane];
         let hash = place[0].wrapping_mul(0x9E37_79B1) ^ place[1].wrapping_mul(0x85EB_CA6B);
-        let recent = &mut self.recent[(hash >> 23) as usize];
+        let recent = &mut self.recent[(hash >> (u32::BITS - RECENT_BITS)) as usize];
         if self.open.get(*recent as usize).is_none_or(|tile| tile.0 != place) {
             *recent = self.open.len() as u32;
             self.open.push((place, [0.0; LANES]));
@@ -72,8 +81,9 @@ impl Tiler {
 }
 
 impl Matrix {
-    /// `fill` adds the entries that belong to a range of positions, about `entries` in all. The result
-    /// does not depend on the number of threads. Also returns what `fill` returned, in order.
+    /// `fill` adds the entries that belong to a range of positions, about `entries` in all. The
+    /// result does not depend on the number of threads. Also returns what `fill` returned, in
+    /// order.
     pub fn build<T: Send>(
         size: usize,
         entries: usize,
@@ -87,7 +97,7 @@ impl Matrix {
         let shares: Vec<_> = starts.chunks(share).map(|s| (s, Vec::with_capacity(room))).collect();
         let tile = |(starts, done): (&[usize], Vec<[u32; 3]>)| {
             let (open, rates) = Default::default();
-            let mut tiler = Tiler { open, recent: [0; 512], rates, done };
+            let mut tiler = Tiler { open, recent: [0; 1 << RECENT_BITS], rates, done };
             let chunk = |&start: &usize| {
                 let output = fill(start..size.min(start + CHUNK), &mut tiler);
                 tiler.close_chunk();
@@ -181,8 +191,8 @@ impl Matrix {
         for (block, (to, &end)) in to.iter_mut().zip(&self.starts[first + 1..]).enumerate() {
             if PREFETCH {
                 later.iter().for_each(|all| prefetch(all.wrapping_add((block + RUN) * LANES)));
-                prefetch(tiles.wrapping_add(at + 3 * AHEAD));
-                prefetch(tiles.wrapping_add(at + 3 * AHEAD + 8));
+                prefetch(tiles.wrapping_add(at + TILES_AHEAD));
+                prefetch(tiles.wrapping_add(at + TILES_AHEAD + TILES_PER_CACHE_LINE));
             }
             let mut sum = [0.0; LANES];
             while at < end as usize {
@@ -206,7 +216,7 @@ impl Matrix {
 
 impl Product for Matrix {
     fn cost(&self) -> f64 {
-        0.5 * (self.tiles.len() + self.size + 100) as f64
+        COST_PER_ITEM * (self.tiles.len() + self.size + CALL_AS_ITEMS) as f64
     }
 
     fn chunks(&self) -> usize {
@@ -223,7 +233,8 @@ impl Product for Matrix {
         let pieces = if team.size() == 1 {
             1
         } else {
-            (self.tiles.len() / TILES_PER_THREAD / team.size()).min(16) * team.size()
+            (self.tiles.len() / TILES_PER_THREAD / team.size()).min(MOST_PIECES_PER_THREAD)
+                * team.size()
         };
         let length = self.size.div_ceil(pieces).next_multiple_of(CHUNK);
         let mut sums = sums.map(|(sum, weight)| (sum.chunks_mut(length), weight));

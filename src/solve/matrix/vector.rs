@@ -1,5 +1,9 @@
 //! Sums over long vectors, in a fixed order that lets the processor add several terms at once.
 
+/// The doubles in one vector register of AVX2, and in two of ARM.
+pub const LANES: usize = 4;
+pub type Lanes = [f64; LANES];
+
 /// Partial sums that are kept apart: enough to hide the latency of an addition.
 const PARTS: usize = 16;
 
@@ -46,6 +50,11 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     sum_of_pairs(a, b, |a, b| a * b)
 }
 
+/// With one running sum, which is quicker for a few terms.
+pub fn dot_in_order(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
 /// The sum of the absolute values.
 pub fn norm(values: &[f64]) -> f64 {
     sum_of_pairs(values, values, |value, _| value.abs())
@@ -58,23 +67,35 @@ pub fn add_scaled(sums: &mut [f64], factor: f64, values: &[f64]) {
     );
 }
 
-/// Adds to `sums` each of the `rows`, which are as long as it, times its factor. It is the inner
+/// Adds to `sums` each of the `vectors`, which are as long as it, times its factor. It is the inner
 /// loop of all dense products; the caller is [`vectorised`].
 #[inline(always)]
-pub fn add_rows(sums: &mut [f64], factors: &[f64], rows: &[f64]) {
-    let width = sums.len();
-    let (fours, rest) = factors.as_chunks::<4>();
-    let mut rows = rows;
+pub fn add_multiples<const N: usize>(
+    sums: &mut [[f64; N]],
+    factors: &[f64],
+    mut vectors: &[[f64; N]],
+) {
+    let (length, (fours, rest)) = (sums.len(), factors.as_chunks::<4>());
     for &[a, b, c, d] in fours {
-        let (first, second) = (&rows[..width], &rows[width..][..width]);
-        let (third, fourth) = (&rows[2 * width..][..width], &rows[3 * width..][..width]);
-        for at in 0..width {
-            sums[at] += (a * first[at] + b * second[at]) + (c * third[at] + d * fourth[at]);
+        let (first, second) = (&vectors[..length], &vectors[length..][..length]);
+        let (third, fourth) = (&vectors[2 * length..][..length], &vectors[3 * length..][..length]);
+        for at in 0..length {
+            let (sum, w, x, y, z) = (sums[at], first[at], second[at], third[at], fourth[at]);
+            sums[at] = lanewise(|l| sum[l] + ((a * w[l] + b * x[l]) + (c * y[l] + d * z[l])));
         }
-        rows = &rows[4 * width..];
+        vectors = &vectors[4 * length..];
     }
     for &factor in rest {
-        sums.iter_mut().zip(&rows[..width]).for_each(|(sum, value)| *sum += factor * value);
-        rows = &rows[width..];
+        for (sum, vector) in sums.iter_mut().zip(&vectors[..length]) {
+            let (old, x) = (*sum, *vector);
+            *sum = lanewise(|l| old[l] + factor * x[l]);
+        }
+        vectors = &vectors[length..];
     }
+}
+
+/// [`add_multiples`] for `rows` that are not padded.
+#[inline(always)]
+pub fn add_rows(sums: &mut [f64], factors: &[f64], rows: &[f64]) {
+    add_multiples::<1>(sums.as_chunks_mut().0, factors, rows.as_chunks().0);
 }

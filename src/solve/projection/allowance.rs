@@ -7,32 +7,41 @@ use crate::solve::Absorbed;
 
 /// A segment gets this much of the width that is left for its share of the time that is left,
 const BY_TIME: f64 = 0.9;
-/// and, as a stiff start takes many short segments, the first number over the second plus the
-/// segments so far.
-const BY_COUNT: (f64, f64) = (0.3, 30.0);
+/// and, as a stiff start takes many short segments, this much over the segments so far, counted
+/// from `FIRST_COUNT`.
+const BY_COUNT: f64 = 0.3;
+const FIRST_COUNT: f64 = 30.0;
 /// The part of a segment's share that is for the method's own error.
 const FOR_METHOD: f64 = 0.2;
 /// A segment is repeated if it loses this many times its share,
 const MOST_OVERRUN: f64 = 4.0;
-/// or this much of all that is left. It aims at no more than the second number.
-const MOST_OF_REST: (f64, f64) = (0.65, 0.45);
-/// A projection of this many states takes its whole share, and a smaller one down to that part of it.
+/// or this much of all that is left.
+const MOST_LOST_OF_REST: f64 = 0.65;
+/// It aims at no more than this much of that, so that a small miss does not repeat it.
+const MOST_AIM_OF_REST: f64 = 0.45;
+/// A projection of this many states takes its whole share, and a smaller one down to `LEAST_TAKEN`.
 const DEAR_STATES: f64 = 100_000.0;
-const MOST_THRIFT: f64 = 0.4;
-/// Until this share of a timeout has passed, a slow start may still be followed by long segments.
-const PATIENCE: f64 = 0.55;
-/// Nor is the pace a guide while each segment is this many times as long as the last.
-const SPEEDING_UP: f64 = 1.4;
-/// After that, each segment whose pace would miss the deadline multiplies the width by this, up to
-/// one that still says something.
-const HURRY: (f64, f64) = (1.5, 0.8);
-/// A segment that takes less than this share of the timeout raises it by so much less.
-const HURRY_INTERVAL: f64 = 0.015;
-/// A segment that fails with a smaller aim than this has failed by rounding. The width is then
-/// multiplied by the second number, as wider bounds are better than none.
-const ROUNDING_LIMIT: (f64, f64) = (1e-13, 100.0);
+const LEAST_TAKEN: f64 = 0.4;
+/// A segment that fails with a smaller aim than this has failed by rounding.
+const ROUNDING_LIMIT: f64 = 1e-13;
+/// The width is then multiplied by this, as wider bounds are better than none.
+const WIDENING: f64 = 100.0;
 /// That is not done to a width above this, which rounding cannot have used up.
 const ROOMY_WIDTH: f64 = 1e-5;
+
+/// Widening the bounds to meet a timeout. Judge a change by lotka_volterra.
+mod deadline {
+    /// Until this share of it has passed, a slow start may still be followed by long segments.
+    pub const LATE: f64 = 0.55;
+    /// Nor is the pace a guide while each segment is this many times as long as the last.
+    pub const SPEEDING_UP: f64 = 1.4;
+    /// After that, each segment whose pace would miss the deadline multiplies the width by this,
+    pub const WIDENING: f64 = 1.5;
+    /// up to a width that still says something.
+    pub const WIDEST: f64 = 0.8;
+    /// A segment that takes less than this share of the timeout raises it by so much less.
+    pub const INTERVAL: f64 = 0.015;
+}
 
 /// What one segment may cost in accuracy.
 #[derive(Clone, Copy)]
@@ -51,11 +60,11 @@ impl Share {
     /// For a projection of this many `states`. Accuracy is cheap in a small one, so it leaves most of
     /// its share to larger ones that may follow.
     pub fn for_size(self, states: usize) -> Self {
-        Self { aim: self.aim * (states as f64 / DEAR_STATES).clamp(MOST_THRIFT, 1.0), ..self }
+        Self { aim: self.aim * (states as f64 / DEAR_STATES).clamp(LEAST_TAKEN, 1.0), ..self }
     }
 
     pub fn most_lost(self) -> f64 {
-        (MOST_OVERRUN * self.aim).min(MOST_OF_REST.0 * self.rest)
+        (MOST_OVERRUN * self.aim).min(MOST_LOST_OF_REST * self.rest)
     }
 }
 
@@ -86,17 +95,17 @@ impl Allowance {
 
     pub fn share(&self, absorbed: &Absorbed, duration: f64) -> Share {
         let rest = self.width - absorbed.error - 2.0 * (absorbed.norm_error + absorbed.rounding);
-        let by_count = BY_COUNT.0 / (BY_COUNT.1 + self.segments as f64);
+        let by_count = BY_COUNT / (FIRST_COUNT + self.segments as f64);
         Share {
-            aim: rest * (BY_TIME * duration / self.time_left + by_count).min(MOST_OF_REST.1),
+            aim: rest * (BY_TIME * duration / self.time_left + by_count).min(MOST_AIM_OF_REST),
             rest,
         }
     }
 
     /// Takes note of a segment that failed with `share`.
     pub fn fail(&mut self, share: Share) {
-        if share.aim < ROUNDING_LIMIT.0 && self.width < ROOMY_WIDTH {
-            self.width *= ROUNDING_LIMIT.1;
+        if share.aim < ROUNDING_LIMIT && self.width < ROOMY_WIDTH {
+            self.width *= WIDENING;
         }
     }
 
@@ -105,20 +114,21 @@ impl Allowance {
         (self.time_left, self.segments) =
             ((self.time_left - duration).max(f64::MIN_POSITIVE), self.segments + 1);
         let is_steady =
-            duration < SPEEDING_UP * std::mem::replace(&mut self.last_duration, duration);
-        let Some(deadline) = budget.deadline else { return };
+            duration < deadline::SPEEDING_UP * std::mem::replace(&mut self.last_duration, duration);
+        let Some(end) = budget.deadline else { return };
         let now = Instant::now();
         let taken = now - std::mem::replace(&mut self.last_segment_ended, now);
-        let allowed = deadline.saturating_duration_since(self.began);
-        let is_late = now - self.began > allowed.mul_f64(PATIENCE);
+        let allowed = end.saturating_duration_since(self.began);
+        let is_late = now - self.began > allowed.mul_f64(deadline::LATE);
         if is_late
             && is_steady
             && taken.as_secs_f64() * self.time_left / duration
-                > deadline.saturating_duration_since(now).as_secs_f64()
+                > end.saturating_duration_since(now).as_secs_f64()
         {
-            let rise = HURRY.0.powf((taken.div_duration_f64(allowed) / HURRY_INTERVAL).min(1.0));
+            let rise = deadline::WIDENING
+                .powf((taken.div_duration_f64(allowed) / deadline::INTERVAL).min(1.0));
             (self.width, self.is_hurried) =
-                ((rise * self.width).min(HURRY.1).max(self.width), true);
+                ((rise * self.width).min(deadline::WIDEST).max(self.width), true);
         }
     }
 }

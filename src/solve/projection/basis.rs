@@ -1,5 +1,8 @@
 //! Axes for the lattice of states that the reactions can reach from one another.
 
+/// Nearly all of the mass lies within two standard deviations to either side of its mean.
+const DEVIATIONS: f64 = 4.0;
+
 /// A change of each variable.
 pub type Change = Vec<i64>;
 
@@ -66,7 +69,7 @@ impl Basis {
     /// About how many states the mass spans along an axis.
     fn width(&self, axis: usize, spreads: &[f64]) -> f64 {
         let (pivot, change) = &self.axes[axis];
-        1.0 + 4.0 * spreads[*pivot] / change[*pivot] as f64
+        1.0 + DEVIATIONS * spreads[*pivot] / change[*pivot] as f64
     }
 
     /// About how many lines a projection needs.

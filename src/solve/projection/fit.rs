@@ -6,7 +6,8 @@ use crate::network::{Phase, System};
 
 /// With more axes the lines are too short. Tuned on goutsias, which has five.
 const MOST_AXES: usize = 5;
-/// With more, they are short enough for rounds to win on a small chain, as on a cascade of four species.
+/// With more, they are short enough for rounds to win on a small chain, as on a cascade of four
+/// species.
 const LONG_LINED_AXES: usize = 3;
 /// A longer jump is a burst, which leaves the ends of the lines ragged.
 const LONGEST_SMOOTH_JUMP: i64 = 2;

@@ -1,6 +1,8 @@
-//! Segments whose projection stands still, for the methods that take long steps. The projection is what
-//! matters now and what is [foreseen](super::forecast) to. The numbers were tuned on two_stage,
-//! goutsias and antithetic.
+//! Segments whose projection stands still, for the methods that take long steps. The projection is
+//! what matters now and what is [foreseen](super::forecast) to. The numbers were tuned on
+//! two_stage, goutsias and antithetic.
+
+use std::ops::RangeInclusive;
 
 use super::allowance::Share;
 use super::distribution::{Distribution, Level};
@@ -17,31 +19,39 @@ use crate::solve::transient::method::Task;
 
 /// The part of a segment's share that should be left behind or flow out of the projection.
 const AIM: f64 = 0.5;
-/// The threshold changes as this power of the factor by which the loss missed that aim: within
-/// these limits after a segment that went through, and within those after one that did not.
-const GAIN: f64 = 0.4;
-const CHANGE: (f64, f64) = (0.6, 3.0);
-const CHANGE_AFTER_LEAK: (f64, f64) = (0.5, 0.8);
-/// Below the first, the edge of the old projection would decide what matters, and not the mass.
-const THRESHOLDS: (f64, f64) = (0.03, 1e3);
-/// Edges are expected to move faster than they have, by a factor in this range. It changes as this
-/// power of the factor by which the loss missed its aim, within those limits.
-const HASTE: (f64, f64) = (1.0, 3.0);
-const FIRST_HASTE: f64 = 1.2;
-const HASTE_GAIN: f64 = 0.12;
-const HASTE_CHANGE: (f64, f64) = (0.8, 1.4);
 /// A segment is dear to repeat, so it may always lose this share of the width that is left.
 const MAY_LOSE: f64 = 0.1;
+/// A method that ends just at its limit on the loss may pass it by this share, from rounding.
+const LOSS_ROUNDING: f64 = 1e-6;
+
+/// The threshold changes as this power of the factor by which the loss missed its aim, by a factor
+/// in one of two ranges.
+const THRESHOLD_GAIN: f64 = 0.4;
+const CHANGE_AFTER_SUCCESS: RangeInclusive<f64> = 0.6..=3.0;
+const CHANGE_AFTER_LEAK: RangeInclusive<f64> = 0.5..=0.8;
+/// Below these, the edge of the old projection would decide what matters, and not the mass.
+const THRESHOLDS: RangeInclusive<f64> = 0.03..=1e3;
+
+/// Edges are expected to move faster than they have, by a factor in this range.
+const SPEED_FACTORS: RangeInclusive<f64> = 1.0..=3.0;
+const FIRST_SPEED_FACTOR: f64 = 1.2;
+/// That changes as this power of the factor by which the loss missed its aim, within these limits.
+const SPEED_GAIN: f64 = 0.12;
+const SPEED_CHANGE: RangeInclusive<f64> = 0.8..=1.4;
+
 /// The cut ends that sliding leaves are rough, which a first segment after it may pay for with this
-/// share of the width that is left. Each further one gets the second number times what the last got.
-/// Tuned on large_birth_death.
-const FOR_ROUGH_START: (f64, f64) = (0.005, 0.7);
+/// share of the width that is left. Tuned on large_birth_death.
+const FOR_ROUGH_START: f64 = 0.005;
+/// Each further one gets this many times what the last got.
+const ROUGHNESS_DECAY: f64 = 0.7;
 /// After a leak, the projection also gets this many times the way that the mass went, once more.
 const RETRY_REACH: f64 = 1.0;
 /// A step's length is set by the fastest state. So no state is foreseen that is faster than those
-/// that matter by more than the first number times their last rise, unless the last attempt lost
-/// the second number times its aim. At 1, large_birth_death runs out of its projection.
-const MOST_FASTER: (f64, f64) = (1.25, 4.0);
+/// that matter by more than this times their last rise. At 1, large_birth_death runs out of its
+/// projection.
+const MOST_FASTER: f64 = 1.25;
+/// That limit is lifted after an attempt that lost this many times its aim.
+const LARGE_MISS: f64 = 4.0;
 /// The error of a segment's end is rough and would make fast states seem to matter, while that of
 /// its mean is smooth. So a state counts with at most this many times its mean.
 const MOST_OVER_MEAN: f64 = 4.0;
@@ -54,13 +64,19 @@ pub struct FixedProjections {
     wanted: Region,
     /// The least flow through a state that matters, over a segment's share for each line.
     threshold: f64,
-    haste: f64,
-    /// The greatest exit rate of the states that mattered in the last attempt, or 0 if that is no guide.
+    /// How many times faster than so far the edges are expected to move.
+    speed_factor: f64,
+    /// The greatest exit rate of the states that mattered in the last attempt, or 0 if that is no
+    /// guide.
     fastest: f64,
     /// The share of the width that the next segment may pay for a rough start.
     for_roughness: f64,
     /// Whether the last attempt failed because its projection was too small.
     pub has_leaked: bool,
+}
+
+fn clamped(value: f64, range: RangeInclusive<f64>) -> f64 {
+    value.clamp(*range.start(), *range.end())
 }
 
 impl FixedProjections {
@@ -71,9 +87,9 @@ impl FixedProjections {
             outlets,
             wanted,
             threshold: 1.0,
-            haste: FIRST_HASTE,
+            speed_factor: FIRST_SPEED_FACTOR,
             fastest: 0.0,
-            for_roughness: FOR_ROUGH_START.0,
+            for_roughness: FOR_ROUGH_START,
             has_leaked: false,
         }
     }
@@ -82,18 +98,18 @@ impl FixedProjections {
     pub fn follow(&mut self, duration: f64, now: &Distribution) {
         self.history.record(duration, now.clone());
         (self.outlets, self.wanted, self.for_roughness) =
-            (Region::default(), Region::default(), FOR_ROUGH_START.0);
+            (Region::default(), Region::default(), FOR_ROUGH_START);
     }
 
     /// Learns from a segment that lost `miss` times its aim.
-    fn learn(&mut self, miss: f64, (least, most): (f64, f64)) {
-        if miss > MOST_FASTER.1 {
+    fn learn(&mut self, miss: f64, change: RangeInclusive<f64>) {
+        if miss > LARGE_MISS {
             self.fastest = 0.0;
         }
-        self.threshold = (self.threshold * miss.powf(-GAIN).clamp(least, most))
-            .clamp(THRESHOLDS.0, THRESHOLDS.1);
-        self.haste = (self.haste * miss.powf(HASTE_GAIN).clamp(HASTE_CHANGE.0, HASTE_CHANGE.1))
-            .clamp(HASTE.0, HASTE.1);
+        let threshold = self.threshold * clamped(miss.powf(-THRESHOLD_GAIN), change);
+        let speed_factor = self.speed_factor * clamped(miss.powf(SPEED_GAIN), SPEED_CHANGE);
+        self.threshold = clamped(threshold, THRESHOLDS);
+        self.speed_factor = clamped(speed_factor, SPEED_FACTORS);
     }
 
     fn level(&self, now: &Distribution, duration: f64, share: Share) -> Level {
@@ -128,14 +144,14 @@ impl FixedProjections {
         core.include_all(&self.outlets);
         let mut region = self
             .history
-            .foresee(lattice, &core, (level, self.haste), start.most_states)
+            .foresee(lattice, &core, (level, self.speed_factor), start.most_states)
             .ok_or(Halt::Unsuited)?;
         if region.states() + self.wanted.states_outside(&region) > start.most_states {
             return Err(Halt::Unsuited);
         }
         let fastest = core.fastest(lattice);
         let rise = (fastest / std::mem::replace(&mut self.fastest, fastest)).max(1.0);
-        region.keep_live(lattice, MOST_FASTER.0 * rise * fastest);
+        region.keep_live(lattice, MOST_FASTER * rise * fastest);
         region.include_all(&self.wanted);
         region.keep_live(lattice, f64::INFINITY);
         let layout = Layout::new(lattice, &region);
@@ -163,7 +179,7 @@ impl FixedProjections {
             .transient
             .iter()
             .for_each(|transient| generator.book(transient, norm(&mass), &mut absorbed));
-        let is_leaky = absorbed.lost > most_lost * (1.0 + 1e-6);
+        let is_leaky = absorbed.lost > most_lost * (1.0 + LOSS_ROUNDING);
 
         let leaky =
             attempt.transient.as_ref().filter(|_| is_leaky).map(|transient| &transient.integral);
@@ -184,7 +200,7 @@ impl FixedProjections {
         };
         let lost = absorbed.lost.max(0.0) + dropped;
         if attempt.overshoot.is_none() {
-            self.learn(lost / (AIM * share.aim), CHANGE);
+            self.learn(lost / (AIM * share.aim), CHANGE_AFTER_SUCCESS);
         }
         let mut smooth = layout.mean(&transient.integral, attempt.duration);
         smooth
@@ -193,7 +209,7 @@ impl FixedProjections {
             .zip(&transient.end)
             .for_each(|(mean, &end)| *mean = end.min(MOST_OVER_MEAN * *mean));
         (self.wanted, self.outlets) = (wanted, layout.outlets(&smooth.mass, level));
-        self.for_roughness *= FOR_ROUGH_START.1;
+        self.for_roughness *= ROUGHNESS_DECAY;
         let fastest = smooth.fastest(lattice, level.least / (1.0 + generator.fastest() * duration));
         self.history.record(attempt.duration, smooth);
         Ok(Some(Segment {

@@ -1,4 +1,5 @@
-//! All the states that a moving projection has used. A chain of these gives bounds at least as narrow.
+//! All the states that a moving projection has used. A chain of these gives bounds at least as
+//! narrow.
 
 use foldhash::HashMap;
 
@@ -7,7 +8,7 @@ use super::lattice::{Lattice, encode};
 use super::span::Span;
 
 /// What one lattice has left.
-struct Track {
+struct Part {
     phase: usize,
     basis: Basis,
     is_count: Vec<bool>,
@@ -17,7 +18,7 @@ struct Track {
 
 #[derive(Default)]
 pub struct Footprint {
-    tracks: Vec<Track>,
+    parts: Vec<Part>,
     states: usize,
 }
 
@@ -26,7 +27,7 @@ impl Footprint {
         let lines = lattice.lines.iter().filter(|line| !line.used.is_empty());
         self.states += lines.clone().map(|line| line.used.len()).sum::<usize>();
         let used = lines.map(|line| (line.origin.clone(), line.used)).collect();
-        self.tracks.push(Track {
+        self.parts.push(Part {
             phase,
             basis: lattice.basis.clone(),
             is_count: lattice.is_count().to_vec(),
@@ -40,11 +41,11 @@ impl Footprint {
     }
 
     pub fn contains(&self, phase: usize, state: &[f64]) -> bool {
-        let first = self.tracks.partition_point(|track| track.phase <= phase);
-        self.tracks[..first].iter().rev().take_while(|track| track.phase == phase).any(|track| {
-            let mut origin = encode(state, &track.is_count);
-            let place = track.basis.split_off_place(&mut origin);
-            track.used.get(&origin).is_some_and(|span| span.contains(place))
+        let first = self.parts.partition_point(|part| part.phase <= phase);
+        self.parts[..first].iter().rev().take_while(|part| part.phase == phase).any(|part| {
+            let mut origin = encode(state, &part.is_count);
+            let place = part.basis.split_off_place(&mut origin);
+            part.used.get(&origin).is_some_and(|span| span.contains(place))
         })
     }
 }

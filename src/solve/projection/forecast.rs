@@ -16,6 +16,8 @@ const FARTHEST: f64 = 3.0;
 const NEW_IN_SEGMENT: f64 = 0.25;
 /// A distribution says nothing of the future once this share of the states that matter are new.
 const MOST_NEW: f64 = 0.6;
+/// A segment that was sized by an age has to find that age long enough, whatever the rounding.
+const AGE_ROUNDING: f64 = 1.001;
 /// A distribution is forgotten if the ages of its two neighbours are within this factor.
 const SPACING: f64 = 4.0;
 
@@ -59,19 +61,26 @@ impl History {
         longest
     }
 
-    /// `now`, and the states that will matter if the edges move `haste` times as fast as they have.
-    /// `None` if they have more than `most_lines`.
+    /// `now`, and the states that will matter if the edges move `speed_factor` times as fast as
+    /// they have. `None` if they have more than `most_lines`.
     pub fn foresee(
         &self,
         lattice: &mut Lattice,
         now: &Region,
-        (level, haste): (Level, f64),
+        (level, speed_factor): (Level, f64),
         most_lines: usize,
     ) -> Option<Region> {
-        let old_enough = self.past.iter().find(|(age, _)| FARTHEST * 1.001 * age >= level.duration);
+        let old_enough =
+            self.past.iter().find(|(age, _)| FARTHEST * AGE_ROUNDING * age >= level.duration);
         let (age, before) = old_enough.unwrap_or(&self.past[self.past.len() - 1]);
         let before = before.core(lattice, level);
-        extrapolate(lattice, &before, now, haste * (level.duration / age).min(FARTHEST), most_lines)
+        extrapolate(
+            lattice,
+            &before,
+            now,
+            speed_factor * (level.duration / age).min(FARTHEST),
+            most_lines,
+        )
     }
 }
 

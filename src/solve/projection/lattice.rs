@@ -18,6 +18,8 @@ const INVALID: f64 = -1.0;
 const LONGEST_JUMP: f64 = 1000.0;
 /// Each line keeps a link and a table for each channel.
 const MOST_CHANNELS: usize = 64;
+/// The bits of [`Line::order`] that the axes share. The rest keep their sum from wrapping round.
+const ORDER_BITS: u32 = 60;
 const UNKNOWN: u32 = u32::MAX;
 
 /// What decides the mass that enters a state.
@@ -214,7 +216,7 @@ impl<'a> Lattice<'a> {
         }
         // Narrow axes come first in the basis, and change fastest in the order.
         let across = (0..self.basis.rank()).rev().filter(|&axis| axis != self.basis.along);
-        let bits = 60 / self.basis.rank().max(2) as u32;
+        let bits = ORDER_BITS / self.basis.rank().max(2) as u32;
         let order = across.fold(0u64, |order, axis| {
             (order << bits).wrapping_add(state[self.basis.pivot(axis)] as u64)
         });

@@ -6,20 +6,26 @@
 use super::distribution::{Distribution, Level, Row};
 use super::lattice::{Lattice, exit_code, role_of};
 use super::region::Region;
-use super::span::Span;
+use super::span::{Cache, Span};
 use crate::solve::Role;
 use crate::solve::matrix::factors::Coordinates;
-use crate::solve::matrix::lines::{Inflow, LANES, Lines};
-use crate::solve::matrix::vector::norm;
+use crate::solve::matrix::lines::{Inflow, Lines};
+use crate::solve::matrix::vector::{LANES, norm};
 use crate::solve::transient::generator::{Generator, Locator};
+
+/// Nanoseconds of laying out, measured on seir.
+mod cost {
+    pub const PER_POSITION: f64 = 8.0;
+    pub const PER_LINE_AND_CHANNEL: f64 = 60.0;
+    /// The work that any layout has counts as this many lines.
+    pub const FIXED_LINES: usize = 20;
+}
 
 /// About the nanoseconds of laying out this many positions and lines.
 pub fn setup_cost(positions: usize, lines: usize, channels: usize) -> f64 {
-    SETUP_COST.0 * positions as f64 + SETUP_COST.1 * ((lines + 20) * channels) as f64
+    cost::PER_POSITION * positions as f64
+        + cost::PER_LINE_AND_CHANNEL * ((lines + cost::FIXED_LINES) * channels) as f64
 }
-
-/// Nanoseconds of laying out, measured on seir: for each position, and each line and channel.
-const SETUP_COST: (f64, f64) = (8.0, 60.0);
 
 pub struct Layout {
     pub generator: Generator,
@@ -155,7 +161,7 @@ fn matrix(lattice: &Lattice, rows: &[Row], transfers: Vec<Transfer>) -> Lines {
         }
     }
     let mut copied = Vec::with_capacity(needed.iter().map(|span| span.len()).sum());
-    let copy = |(table, &span): (&super::span::Cache, &Span)| {
+    let copy = |(table, &span): (&Cache, &Span)| {
         let (origin, known) = (span.start - copied.len() as i64, span.overlap(table.span));
         copied.resize(copied.len() + span.len(), 0.0);
         copied[known.from(origin)].copy_from_slice(table.get(known));

@@ -1,9 +1,11 @@
-//! A projection of states that moves with the mass, so that the cost follows the states that matter at
-//! each moment and one pass over time finds them. No chain is built on the way.
+//! A projection, or set of kept states, that moves with the mass, so that the cost follows the
+//! states that matter at each moment and one pass over time finds them. No chain is built on the
+//! way.
 //!
-//! Time is cut into segments. In each, the projection either slides at every step or stands still for
-//! a method that takes long steps. Mass that is left behind or flows out of the projection is counted as
-//! unknown, so the choice of states sets how narrow the bounds are, never whether they hold.
+//! Time is cut into segments. In each, the projection either slides at every step or stands still
+//! for a method that takes long steps. Mass that is left behind or flows out of the projection is
+//! counted as unknown, so the choice of states sets how narrow the bounds are, never whether they
+//! hold.
 
 mod allowance;
 mod basis;
@@ -21,6 +23,7 @@ mod sliding;
 mod sliding_control;
 mod sliding_step;
 mod span;
+mod switching;
 
 pub use fit::{Fit, fit};
 pub use footprint::Footprint;

@@ -9,6 +9,7 @@ use super::lattice::{self, Lattice, Roles};
 use super::layout::setup_cost;
 use super::segment::{Halt, Size};
 use super::sliding_control::{SlidingControl, Start};
+use super::switching::Switching;
 use crate::base::time::Moment;
 use crate::network::{Outcomes, System};
 use crate::solve::matrix::vector::norm;
@@ -17,32 +18,16 @@ use crate::solve::transient::method::{Offer, Outlook};
 use crate::solve::transient::uniformization;
 use crate::solve::{Absorbed, Effort};
 
-// When a projection stands still, and when it slides. Tuned on the textbook models.
+// Tuned on the textbook models.
 
-/// A method in a fixed projection has to promise this share of the price of sliding, as it may fail.
-const LEAST_PROMISE: f64 = 0.6;
-/// Attempts may waste what they have saved, this share of what sliding has cost, and this share of
-/// what it would still cost.
-const MAY_WASTE: (f64, f64) = (0.25, 0.1);
-/// An attempt is expected to waste this share of its cost.
-const RISK: f64 = 0.5;
-/// An offer below this share of the price of sliding is taken whatever has been wasted.
-const SURE_GAIN: f64 = 0.25;
-/// A test forces its method whatever the price, but not for less than this share of a segment of
-/// sliding, or the segments could shrink for ever.
-const SHORTEST_FORCED: f64 = 0.02;
-/// After a segment in a fixed projection, the next may be this many times as long in any case; after
-/// one that leaked, only that many.
-const AFTER_FIXED: (f64, f64) = (1.5, 0.7);
-/// The limit that a leak sets on later segments rises by this factor with each.
-const CEILING_RISE: f64 = 1.2;
 /// The nanoseconds of a step in a projection of one state.
 const FIRST_STEP_COST: f64 = 100.0;
 /// After this many repeats, mass is flowing where no projection helps: into invalid states.
 const MOST_REPEATS: usize = 60;
 
-/// Past this many lines, they must hold this many states each on average.
-const SHORT_LINES: (usize, usize) = (30_000, 3);
+/// Past this many lines, a chain is cheaper unless they hold `LEAST_MEAN_LENGTH` states on average.
+const MANY_LINES: usize = 30_000;
+const LEAST_MEAN_LENGTH: usize = 3;
 /// The axes are chosen again when the segments so far have grown by this factor,
 const REVIEW_GROWTH: f64 = 1.25;
 /// and changed if that divides the lines by this.
@@ -75,12 +60,7 @@ pub struct MovingProjection<'a> {
     sliding: SlidingControl,
     fixed: FixedProjections,
     size: Size,
-    /// The longest segment to try in a fixed projection.
-    longest: f64,
-    /// A limit on that since a projection leaked, which rises with each segment.
-    ceiling: f64,
-    /// The nanoseconds that attempts in fixed projections may still waste.
-    credit: f64,
+    switching: Switching<'a>,
     next_review: usize,
 }
 
@@ -106,9 +86,7 @@ impl<'a> MovingProjection<'a> {
             chooser: Chooser::new(limits.effort.budget),
             sliding: SlidingControl::default(),
             size: Size { fastest: 0.0, step_cost: FIRST_STEP_COST, positions: 1 },
-            longest: 0.0,
-            ceiling: f64::INFINITY,
-            credit: 0.0,
+            switching: Switching::new(limits.effort.budget.forced.method.as_deref()),
             next_review: 1,
         })
     }
@@ -164,7 +142,8 @@ impl<'a> MovingProjection<'a> {
         let (lattice, distribution) =
             place(self.system, phase, states, &spreads, roles, self.limits.most_states)?;
         self.footprint.add(self.phase, &self.lattice);
-        (self.fixed, self.longest) = (FixedProjections::new(&distribution), 0.0);
+        self.fixed = FixedProjections::new(&distribution);
+        self.switching.slide_next();
         (self.phase, self.lattice, self.distribution) = (phase, lattice, distribution);
         Ok(())
     }
@@ -197,7 +176,7 @@ impl<'a> MovingProjection<'a> {
             let (lines, states) = (self.distribution.rows.len(), self.distribution.mass.len());
             let used: usize = self.lattice.lines.iter().map(|line| line.used.len()).sum();
             if repeats > MOST_REPEATS
-                || lines > SHORT_LINES.0 && states < SHORT_LINES.1 * lines
+                || lines > MANY_LINES && states < LEAST_MEAN_LENGTH * lines
                 || used + self.footprint.states() > self.limits.most_states
             {
                 return Err(Halt::Unsuited);
@@ -221,7 +200,8 @@ impl<'a> MovingProjection<'a> {
         Ok(())
     }
 
-    /// What sliding offers for the next segment, and a method in a fixed projection if that is better.
+    /// What sliding offers for the next segment, and a method in a fixed projection if that is
+    /// better.
     fn choose(&mut self, left: f64, norm_error: f64) -> (Offer, Option<Choice>) {
         let Size { fastest, step_cost, positions } = self.size;
         let lines = self.distribution.rows.len();
@@ -232,7 +212,7 @@ impl<'a> MovingProjection<'a> {
             positions,
             lines,
             left,
-            longest: self.longest,
+            longest: self.switching.longest(),
             norm_error,
             spent: 0.0,
         };
@@ -242,25 +222,7 @@ impl<'a> MovingProjection<'a> {
             step_cost: self.sliding.overhead * step_cost,
             ..outlook
         });
-        let forced = self.limits.effort.budget.forced.method.as_deref();
-        if self.longest == 0.0 || forced == Some("sliding") {
-            return (sliding, None);
-        }
-        let to_beat = Offer { cost: LEAST_PROMISE * sliding.cost, ..sliding };
-        let choice = self.chooser.choose(outlook, Some(to_beat));
-        let (price, credit) =
-            (choice.offer.price(), self.credit + MAY_WASTE.1 * sliding.price() * left);
-        let is_taken = match forced {
-            Some(forced) => {
-                choice.is_uniformization() == (forced == "uniformization")
-                    && choice.offer.duration > SHORTEST_FORCED * sliding.duration
-            }
-            None => {
-                price < to_beat.price() && RISK * choice.offer.cost < credit
-                    || price < SURE_GAIN * sliding.price()
-            }
-        };
-        (sliding, is_taken.then_some(choice))
+        (sliding, self.switching.choose(&mut self.chooser, outlook, sliding))
     }
 
     /// Tries one segment by the cheapest method, and returns the time that it covered.
@@ -291,19 +253,18 @@ impl<'a> MovingProjection<'a> {
                     (&mut self.chooser, choice),
                     share,
                 )?;
-                self.credit += sliding.price() * segment.as_ref().map_or(0.0, |done| done.duration)
-                    - (self.chooser.spent - spent);
+                let covered = segment.as_ref().map_or(0.0, |done| done.duration);
+                self.switching.after_fixed(sliding.price() * covered, self.chooser.spent - spent);
                 if self.fixed.has_leaked {
-                    self.longest = AFTER_FIXED.1 * duration;
-                    self.ceiling = self.longest;
+                    self.switching.after_leak(duration);
                 }
                 segment
             }
             None => {
                 let (segment, cost) =
                     self.sliding.attempt(&mut self.lattice, &start, duration, share)?;
-                (self.chooser.spent, self.credit) =
-                    (spent + cost, self.credit + MAY_WASTE.0 * cost);
+                self.chooser.spent = spent + cost;
+                self.switching.after_sliding(cost);
                 segment.inspect(|done| self.fixed.follow(duration, &done.distribution))
             }
         };
@@ -317,15 +278,7 @@ impl<'a> MovingProjection<'a> {
         self.allowance.pass(done.duration, effort.budget);
         let foreseeable =
             self.fixed.foreseeable(&mut self.lattice, &self.distribution, done.duration, share);
-        let is_forced = effort.budget.forced.method.is_some();
-        self.longest = foreseeable.max(if choice.is_some() || is_forced {
-            AFTER_FIXED.0 * done.duration
-        } else {
-            0.0
-        });
-        self.ceiling *= CEILING_RISE;
-        let has_stalled = is_forced && done.duration < SHORTEST_FORCED * sliding.duration;
-        self.longest = if has_stalled { 0.0 } else { self.longest.min(self.ceiling) };
+        self.switching.after_segment(done.duration, choice.is_some(), foreseeable, sliding);
         Ok(done.duration)
     }
 }

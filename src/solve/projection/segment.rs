@@ -18,7 +18,8 @@ impl From<Stopped> for Halt {
     }
 }
 
-/// What the next segment will probably cost; see [`Outlook`](crate::solve::transient::method::Outlook).
+/// What the next segment will probably cost; see
+/// [`Outlook`](crate::solve::transient::method::Outlook).
 #[derive(Clone, Copy)]
 pub struct Size {
     pub fastest: f64,

@@ -6,17 +6,21 @@
 use super::distribution::{Distribution, Row};
 use super::lattice::Lattice;
 use super::segment::Halt;
-use super::sliding_step::{Inflow, Piece, Step, Sums, Track, TrackId, Values};
-use super::span::{LANES, Span};
+use super::sliding_step::{Inflow, Piece, Scalars, Step, Sums, Track, TrackId, Values};
+use super::span::Span;
 use crate::base::team::Team;
-use crate::solve::Effort;
+use crate::solve::matrix::vector::LANES;
 use crate::solve::transient::poisson::Poisson;
+use crate::solve::{Effort, Role};
+
+// Tuned and measured on sir and the repressilator.
 
 /// A line that outgrows its room gets this many places more, and this share of its length.
-const SPARE_ROOM: (i64, f64) = (8, 0.125);
-/// Nanoseconds of a step, measured on sir and the repressilator: for each place and line, each
-/// times the inflows and two more.
-const STEP_COST: (f64, f64) = (0.25, 8.0);
+const SPARE_PLACES: i64 = 8;
+const SPARE_SHARE: f64 = 0.125;
+/// Nanoseconds of a step, for each inflow of a line. Its own mass and its sum count as two more.
+const COST_PER_PLACE: f64 = 0.25;
+const COST_PER_LINE: f64 = 8.0;
 /// With fewer nanoseconds in a step, a further thread costs more than it saves.
 const COST_PER_THREAD: f64 = 4_000.0;
 /// The lines are dealt out to at most this many pieces, whatever the threads, so that sums keep
@@ -40,7 +44,7 @@ pub struct Settings {
 }
 
 /// A lower bound on the distribution at the end, and on the mass that was decided on the way.
-pub struct Slid {
+pub struct Moved {
     pub distribution: Distribution,
     pub yes: f64,
     pub no: f64,
@@ -70,21 +74,22 @@ pub fn slide(
     start: &Distribution,
     settings: &Settings,
     effort: &Effort,
-) -> Result<Slid, Halt> {
+) -> Result<Moved, Halt> {
     let poisson = Poisson::new(settings.rate * settings.duration, settings.tail);
     let mut slider = Slider::new(lattice, start, settings.rate, poisson.at(0).0);
-    let (mut size, mut team, mut steps, mut cost) = ((0.0, 0), Team::new(1), 0, 0.0);
+    let (mut step_cost, mut team, mut steps, mut cost) = (0.0, Team::new(1), 0, 0.0);
+    let mut states = 0;
     while steps < poisson.last() {
         if steps % BETWEEN_CHECKS == 0 {
             effort.check()?;
-            size = slider.size();
-            if size.1.max(slider.lattice.lines.len()) > settings.most_states {
+            (step_cost, states) = slider.size();
+            if states.max(slider.lattice.lines.len()) > settings.most_states {
                 return Err(Halt::Unsuited);
             }
-            if slider.absorbed()[2] > settings.most_too_fast {
+            if slider.absorbed()[Role::Lost as usize] > settings.most_too_fast {
                 break;
             }
-            let threads = ((size.0 / COST_PER_THREAD) as usize)
+            let threads = ((step_cost / COST_PER_THREAD) as usize)
                 .min(slider.pieces.len())
                 .min(rayon::current_num_threads());
             if threads > team.size() {
@@ -92,11 +97,13 @@ pub fn slide(
                 team = Team::new(threads);
             }
         }
-        (steps, cost) = (steps + 1, cost + size.0);
-        slider.step(settings.least, (poisson.at(steps).0, poisson.at(steps - 1).1), &team);
+        (steps, cost) = (steps + 1, cost + step_cost);
+        let (exactly, at_least) = (poisson.at(steps).0, poisson.at(steps - 1).1);
+        slider
+            .step(Scalars { rate: settings.rate, least: settings.least, exactly, at_least }, &team);
     }
-    let ([yes, no, too_fast], (step_cost, states)) = (slider.absorbed(), size);
-    Ok(Slid { distribution: slider.finish(), yes, no, too_fast, steps, cost, step_cost, states })
+    let [yes, no, too_fast] = slider.absorbed();
+    Ok(Moved { distribution: slider.finish(), yes, no, too_fast, steps, cost, step_cost, states })
 }
 
 impl<'l, 'a> Slider<'l, 'a> {
@@ -168,7 +175,7 @@ impl<'l, 'a> Slider<'l, 'a> {
         let track = &mut tracks[id.index()];
         let vectors =
             [&mut self.from[id.piece()], &mut self.to[id.piece()], &mut self.sums[id.piece()].end];
-        let spare = SPARE_ROOM.0 + (SPARE_ROOM.1 * wanted.len() as f64) as i64;
+        let spare = SPARE_PLACES + (SPARE_SHARE * wanted.len() as f64) as i64;
         let wider = Span { start: wanted.start - spare, end: wanted.end + spare };
         track.room = vectors
             .iter()
@@ -237,7 +244,8 @@ impl<'l, 'a> Slider<'l, 'a> {
             .flat_map(|(piece, from)| piece.tracks.iter().zip(&from.spans));
         lines.fold((0.0, 0), |(cost, states), (track, span)| {
             (
-                cost + (track.inflows + 2) as f64 * (STEP_COST.0 * span.len() as f64 + STEP_COST.1),
+                cost + (track.inflows + 2) as f64
+                    * (COST_PER_PLACE * span.len() as f64 + COST_PER_LINE),
                 states + span.len(),
             )
         })
@@ -247,16 +255,8 @@ impl<'l, 'a> Slider<'l, 'a> {
         [0, 1, 2].map(|role| self.sums.iter().map(|sums| sums.absorbed[role]).sum())
     }
 
-    fn step(&mut self, least: f64, weights: (f64, f64), team: &Team) {
-        let rate = self.rate;
-        let step = Step {
-            lattice: self.lattice,
-            pieces: &self.pieces,
-            from: &self.from,
-            rate,
-            least,
-            weights,
-        };
+    fn step(&mut self, scalars: Scalars, team: &Team) {
+        let step = Step { lattice: self.lattice, pieces: &self.pieces, from: &self.from, scalars };
         let pieces = self.to.iter_mut().zip(&mut self.sums).enumerate();
         let pending =
             team.map(pieces, |(piece, (to, sums))| step.run(piece, 0..to.spans.len(), to, sums));
@@ -264,14 +264,8 @@ impl<'l, 'a> Slider<'l, 'a> {
         for (id, lacks_room) in pending.into_iter().flatten() {
             if let Some(wanted) = lacks_room {
                 self.make_room(id, wanted);
-                let step = Step {
-                    lattice: self.lattice,
-                    pieces: &self.pieces,
-                    from: &self.from,
-                    rate,
-                    least,
-                    weights,
-                };
+                let step =
+                    Step { lattice: self.lattice, pieces: &self.pieces, from: &self.from, scalars };
                 step.run(
                     id.piece(),
                     id.index()..id.index() + 1,

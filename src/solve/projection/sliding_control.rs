@@ -8,25 +8,31 @@ use super::segment::{Halt, Segment, Size};
 use super::sliding::{Settings, slide};
 use crate::solve::matrix::lines;
 use crate::solve::matrix::vector::norm;
+use crate::solve::transient::uniformization::OTHER_ROUNDINGS;
 use crate::solve::{Absorbed, Effort, Role};
 
 /// The part of a segment's share that should be cut off the ends of the lines.
 const AIM: f64 = 0.8;
 /// The cut changes as this power of the factor by which the last missed that aim, within limits.
 const GAIN: f64 = 0.7;
-const CHANGE: (f64, f64) = (0.01, 3.0);
+const LEAST_CHANGE: f64 = 0.01;
+const MOST_CHANGE: f64 = 3.0;
 /// A segment that is repeated cuts at most this share of that.
 const AFTER_FAILURE: f64 = 0.7;
 const FIRST_CUT: f64 = 0.2;
 /// A state sets the rate if it has this many times the value at which lines are cut.
 const SETS_RATE: f64 = 3.0;
-/// The rate lies this much above the fastest such state, and higher by this share of its last rise.
-const HEADROOM: (f64, f64) = (1.01, 0.7);
-/// If states that were too fast took this part of the share, the next rate is higher by this.
-const PRESSED: (f64, f64) = (0.2, 0.1);
+/// The rate lies this much above the fastest such state,
+const LEAST_HEADROOM: f64 = 1.01;
+/// and higher by this share of its last rise.
+const HEADROOM_PER_RISE: f64 = 0.7;
+/// If states that were too fast took this part of the share, it is higher by `EXTRA_HEADROOM` too.
+const MUCH_TOO_FAST: f64 = 0.2;
+const EXTRA_HEADROOM: f64 = 0.1;
 /// Nothing is known of the rise before the first segment.
 const FIRST_HEADROOM: f64 = 2.0;
-/// If they took this part of what may be lost, the segment is repeated at twice the rate.
+/// If states that were too fast took this part of what may be lost, the segment is repeated at
+/// twice the rate.
 const MOST_TOO_FAST: f64 = 0.5;
 /// A segment's share is spread over this many lines and steps more than are known, which matters
 /// at the start, where there is one line.
@@ -82,35 +88,40 @@ impl SlidingControl {
             most_too_fast: most_lost,
             most_states: start.most_states,
         };
-        let slid = slide(lattice, start.distribution, &settings, start.effort)?;
-        if slid.too_fast > MOST_TOO_FAST * most_lost {
+        let moved = slide(lattice, start.distribution, &settings, start.effort)?;
+        if moved.too_fast > MOST_TOO_FAST * most_lost {
             self.headroom *= 2.0;
-            return Ok((None, slid.cost));
+            return Ok((None, moved.cost));
         }
-        // All that is kept is a lower bound, so what it lacks of the mass is an upper bound on the loss.
-        let rounding = ROUNDING * (slid.steps + 8) as f64;
-        let lost = (mass - slid.yes - slid.no - norm(&slid.distribution.mass)).max(0.0);
-        self.cut *= (AIM * share.aim / (lost - slid.too_fast).max(0.0))
+        // All that is kept is a lower bound, so what it lacks of the mass is an upper bound on the
+        // loss.
+        let rounding = ROUNDING * (moved.steps as f64 + OTHER_ROUNDINGS);
+        let lost = (mass - moved.yes - moved.no - norm(&moved.distribution.mass)).max(0.0);
+        self.cut *= (AIM * share.aim / (lost - moved.too_fast).max(0.0))
             .powf(GAIN)
-            .clamp(CHANGE.0, CHANGE.1);
+            .clamp(LEAST_CHANGE, MOST_CHANGE);
         self.cut = self.cut.min(chances);
         if lost > most_lost {
             self.cut *= AFTER_FAILURE;
-            return Ok((None, slid.cost));
+            return Ok((None, moved.cost));
         }
         let mut absorbed = start.absorbed;
-        absorbed.add(Role::Yes, slid.yes);
-        absorbed.add(Role::No, slid.no);
+        absorbed.add(Role::Yes, moved.yes);
+        absorbed.add(Role::No, moved.no);
         absorbed.error += lost + rounding * mass;
         absorbed.rounding += rounding;
-        let fastest = slid.distribution.fastest(lattice, SETS_RATE * least);
+        let fastest = moved.distribution.fastest(lattice, SETS_RATE * least);
         let rise = (fastest / start.fastest - 1.0).clamp(0.0, 1.0);
-        let pressed = if slid.too_fast > PRESSED.0 * share.aim { PRESSED.1 } else { 0.0 };
-        self.headroom = HEADROOM.0 + HEADROOM.1 * rise + pressed;
-        let fixed = lines::step_cost(slid.states, slid.distribution.rows.len(), lattice.channels());
-        self.overhead = (slid.step_cost / (FIXED_MARGIN * fixed.max(1.0))).max(1.0);
-        let step_cost = slid.step_cost / self.overhead;
-        let size = Size { fastest, step_cost, positions: slid.states };
-        Ok((Some(Segment { duration, distribution: slid.distribution, absorbed, size }), slid.cost))
+        let extra = if moved.too_fast > MUCH_TOO_FAST * share.aim { EXTRA_HEADROOM } else { 0.0 };
+        self.headroom = LEAST_HEADROOM + HEADROOM_PER_RISE * rise + extra;
+        let fixed =
+            lines::step_cost(moved.states, moved.distribution.rows.len(), lattice.channels());
+        self.overhead = (moved.step_cost / (FIXED_MARGIN * fixed.max(1.0))).max(1.0);
+        let step_cost = moved.step_cost / self.overhead;
+        let size = Size { fastest, step_cost, positions: moved.states };
+        Ok((
+            Some(Segment { duration, distribution: moved.distribution, absorbed, size }),
+            moved.cost,
+        ))
     }
 }

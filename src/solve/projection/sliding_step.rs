@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::lattice::{Lattice, role_of};
-use super::span::{LANES, Span};
+use super::span::Span;
 use crate::solve::Role;
-use crate::solve::matrix::vector::vectorised;
+use crate::solve::matrix::vector::{LANES, vectorised};
 
 /// Smaller values between the ends of a line are dropped too, as subnormal numbers are slow.
 const NEGLIGIBLE: f64 = 1e-200;
@@ -86,10 +86,18 @@ pub struct Step<'s> {
     pub lattice: &'s Lattice<'s>,
     pub pieces: &'s [Piece],
     pub from: &'s [Values],
+    pub scalars: Scalars,
+}
+
+#[derive(Clone, Copy)]
+pub struct Scalars {
+    /// The uniformization rate.
     pub rate: f64,
+    /// Smaller values are cut off the ends of the lines.
     pub least: f64,
     /// The chances of exactly this many steps, and of at least as many.
-    pub weights: (f64, f64),
+    pub exactly: f64,
+    pub at_least: f64,
 }
 
 /// Sets each of `to` by `update`, from itself and from `a` and `b`. All are a multiple of [`LANES`]
@@ -156,15 +164,15 @@ impl Step<'_> {
                     if track.live.hull(span) != track.live {
                         self.absorb(id, span, &mut to.values, sums);
                     }
-                    let span = trim(&mut to.values[span.from(track.origin)], self.least)
+                    let span = trim(&mut to.values[span.from(track.origin)], self.scalars.least)
                         .shifted(span.start);
                     (to.spans[index], sums.used[index]) = (span, sums.used[index].hull(span));
                     if span.is_empty() {
                         continue;
                     }
-                    if self.weights.0 > 0.0 {
+                    if self.scalars.exactly > 0.0 {
                         let (positions, weight) =
-                            (span.padded().from(track.origin), self.weights.0);
+                            (span.padded().from(track.origin), self.scalars.exactly);
                         let values = &to.values[positions.clone()];
                         update_lanes(
                             &mut sums.end.values[positions],
@@ -186,7 +194,8 @@ impl Step<'_> {
     /// The padding of a span reads values that are 0, or that lead to invalid states.
     #[inline(always)]
     fn multiply(&self, id: TrackId, span: Span, inflows: &[Inflow], to: &mut [f64]) {
-        let (piece, rate, per_step) = (&self.pieces[id.piece()], self.rate, self.rate.recip());
+        let (piece, rate, per_step) =
+            (&self.pieces[id.piece()], self.scalars.rate, self.scalars.rate.recip());
         let origin = piece.tracks[id.index()].origin;
         let own = span.padded().from(origin);
         let stays = |_, old: f64, exit_rate: f64| {
@@ -234,15 +243,16 @@ impl Step<'_> {
             let states = values[part.from(track.origin)]
                 .iter_mut()
                 .zip(&piece.exit_codes[part.from(track.origin)]);
-            for ((value, &code), place) in
-                states.zip(part.start..).filter(|((_, code), _)| !(0.0..=self.rate).contains(*code))
+            for ((value, &code), place) in states
+                .zip(part.start..)
+                .filter(|((_, code), _)| !(0.0..=self.scalars.rate).contains(*code))
             {
                 let mass = std::mem::take(value);
                 // A state that decides this little is not worth keeping, so its mass counts as lost.
-                if mass > self.least {
+                if mass > self.scalars.least {
                     let role = role_of(code);
                     sums.absorbed[(role as usize).min(Role::Lost as usize)] +=
-                        self.weights.1 * mass;
+                        self.scalars.at_least * mass;
                     if role != Role::Live {
                         sums.used[id.index()] = sums.used[id.index()].hull(Span::at(place));
                     }
@@ -259,9 +269,9 @@ fn trim(values: &mut [f64], least: f64) -> Span {
         (block[0] <= least) & (block[1] <= least) & (block[2] <= least) & (block[3] <= least)
     };
     let (mut start, mut end) = (0, values.len());
-    while start + 4 <= end && is_small(&values[start..start + 4]) {
-        values[start..start + 4].copy_from_slice(&[0.0; 4]);
-        start += 4;
+    while start + LANES <= end && is_small(&values[start..start + LANES]) {
+        values[start..start + LANES].copy_from_slice(&[0.0; LANES]);
+        start += LANES;
     }
     while start < end && values[start] <= least {
         values[start] = 0.0;

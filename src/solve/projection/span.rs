@@ -1,6 +1,6 @@
 //! Stretches of a line of states, and values that are worked out along one as they are needed.
 
-pub use crate::solve::matrix::lines::LANES;
+use crate::solve::matrix::vector::LANES;
 
 /// The places from `start` up to but without `end`.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -42,7 +42,7 @@ pub fn combine(chains: &Chains, expr: &Expr, parts: Vec<Answer>, effort: &Effort
         add_occupancy(&mut whole.occupancy, &part.occupancy, weight(part.bounds));
         whole.stopped = whole.stopped.or(part.stopped);
         whole.can_improve |= part.can_improve;
-        whole.lessons.ceiling = whole.lessons.ceiling.max(part.lessons.ceiling);
+        whole.tolerances.ceiling = whole.tolerances.ceiling.max(part.tolerances.ceiling);
         guesses.add(part.obstacle);
         guesses.core = guesses.core.or(part.core);
         // A probability is asked to leave little weight to the cut for its own size.

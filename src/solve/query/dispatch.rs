@@ -12,11 +12,20 @@ use crate::solve::{Answer, Bounds, Effort, Obstacle};
 
 /// An estimate of the long run is widened by this share of the weight of its cut transitions. That
 /// is no bound on its error, but a sign of which digits mean nothing.
-const BLUR: f64 = 0.01;
+const CUT_MARGIN: f64 = 0.01;
 /// A probability is solved again if the tail takes more than this share of it.
-const COARSE: f64 = 1e-9;
+const MOST_TAIL_SHARE: f64 = 1e-9;
 /// Likewise if an absolute error takes more than this share, which is the default for a quantity.
-const BLURRED: f64 = 1e-3;
+const MOST_NORM_SHARE: f64 = 1e-3;
+/// A further solve aims at this share of the error that it may have, so that it is the last. The
+/// size of a probability that an error has swamped is hardly known, so that aims lower.
+const AIM_FOR_QUANTITY: f64 = 0.1;
+const AIM_FOR_PROBABILITY: f64 = 0.01;
+/// A further solve that leaves this share of the error has met rounding, which does not shrink.
+const STALLED: f64 = 0.5;
+/// The backward passes do not tell their own error from the truncation. It is guessed to be this
+/// many tails.
+const BACKWARD_TAILS: f64 = 100.0;
 /// The share of the window of a quantity that the solver's error may take.
 const ERROR_SHARE: f64 = 0.05;
 /// A quantity is solved again at most this often, each time with an error no less than
@@ -78,10 +87,10 @@ fn once(chains: &Chains, measure: &Measure, times: &[f64], effort: &Effort) -> A
     let Bounds { lower, upper, .. } = answer.bounds;
     if answer.cut_weight > 0.0 {
         let size = if measure.is_quantity() { answer.bounds.magnitude() } else { 1.0 };
-        let blur = BLUR * answer.cut_weight * size;
+        let margin = CUT_MARGIN * answer.cut_weight * size;
         let least = if lower < 0.0 { unknown.lower } else { 0.0 };
-        answer.bounds.lower = (lower - blur).max(least);
-        answer.bounds.upper = (upper + blur).min(unknown.upper);
+        answer.bounds.lower = (lower - margin).max(least);
+        answer.bounds.upper = (upper + margin).min(unknown.upper);
     }
     answer
 }
@@ -95,8 +104,7 @@ fn in_initial_state(
     let mut nested = Nested::new(chains, 0, effort);
     let [lower, upper] = at_start(chains, &nested.values(measure)?);
     let bounds = Bounds { lower, upper, error: 0.0 };
-    // The backward passes do not tell their own error from the truncation, so this is a guess.
-    let error = bounds.window().min(100.0 * effort.tail + TAIL * bounds.magnitude());
+    let error = bounds.window().min(BACKWARD_TAILS * effort.tail + TAIL * bounds.magnitude());
     Ok(Answer::new(Bounds { error, ..bounds }, effort).resting_on(nested.guesses))
 }
 
@@ -108,14 +116,18 @@ fn probability(chains: &Chains, measure: &Measure, times: &[f64], effort: Effort
         let Bounds { lower, upper, error } = answer.bounds;
         let size = (upper - error).max(lower).max(upper * TAIL);
         let tail = (TAIL * size.min(1.0)).max(SMALLEST_TAIL).min(effort.tail);
-        answer.lessons.tail = tail;
-        let is_coarse = upper > 0.0 && error > COARSE * size && effort.tail > COARSE / TAIL * tail;
-        let is_blurred = effort.norm_error > BLURRED * size && error > BLURRED * size;
-        let is_final = answer.stopped.is_some() || answer.lessons.ceiling > 0.0;
-        if is_final || !is_blurred && (!is_coarse || effort.norm_error > effort.tail) {
+        answer.tolerances.tail = tail;
+        let is_coarse = upper > 0.0
+            && error > MOST_TAIL_SHARE * size
+            && effort.tail > MOST_TAIL_SHARE / TAIL * tail;
+        let is_swamped =
+            effort.norm_error > MOST_NORM_SHARE * size && error > MOST_NORM_SHARE * size;
+        let is_final = answer.stopped.is_some() || answer.tolerances.ceiling > 0.0;
+        if is_final || !is_swamped && (!is_coarse || effort.norm_error > effort.tail) {
             return answer;
         }
-        (effort.tail, effort.norm_error) = (tail, effort.norm_error.min(0.01 * BLURRED * size));
+        (effort.tail, effort.norm_error) =
+            (tail, effort.norm_error.min(AIM_FOR_PROBABILITY * MOST_NORM_SHARE * size));
     }
 }
 
@@ -127,17 +139,16 @@ fn quantity(chains: &Chains, measure: &Measure, times: &[f64], mut effort: Effor
     let mut answer = solved(&effort);
     for _ in 0..RETRIES {
         let Bounds { error, .. } = answer.bounds;
-        let wanted = effort.window.min(BLURRED * answer.bounds.magnitude());
+        let wanted = effort.window.min(MOST_NORM_SHARE * answer.bounds.magnitude());
         let allowed = ERROR_SHARE * wanted.max(answer.bounds.window() - error);
         if error <= allowed || answer.stopped.is_some() || answer.can_improve {
             break;
         }
-        let factor = (0.1 * allowed / error).max(SHARPEST);
+        let factor = (AIM_FOR_QUANTITY * allowed / error).max(SHARPEST);
         effort.tail = (effort.tail * factor).max(SMALLEST_TAIL);
         effort.quantity_norm_error *= factor;
         let sharper = solved(&effort);
-        // What does not shrink is rounding.
-        if sharper.stopped.is_some() || sharper.bounds.error >= 0.5 * error {
+        if sharper.stopped.is_some() || sharper.bounds.error >= STALLED * error {
             break;
         }
         answer = sharper;

@@ -9,9 +9,11 @@ use super::truth::{plain_truth, roles};
 use crate::chain::{Chain, Chains, Rows, SINK};
 use crate::property::Until;
 use crate::solve::matrix::graph::role_of;
-use crate::solve::transient::chebyshev;
+use crate::solve::transient::choice::steps_if_stiff;
 use crate::solve::transient::generator::{Direction, Generator};
 use crate::solve::{Absorbed, Answer, Bounds, Effort, Role};
+
+// Judge a change to these by ModifiedYeastPolarization.
 
 /// Exact steps that are expected to take fewer seconds than this are simply taken.
 const EXACT_SECONDS: f64 = 2.0;
@@ -21,10 +23,8 @@ const GAP: f64 = 4.0;
 const SKIPPED_STATES: usize = 400;
 /// A chain of fewer states is solved by squaring, whatever its rates.
 const SMALL_CHAIN: usize = 500;
-/// The time of one transition in one step of the kernel, and how many times its expected steps a
-/// Chebyshev series takes on a stiff chain.
+/// The time of one transition in one step of the kernel.
 const SECONDS_PER_TRANSITION: f64 = 0.4e-9;
-const SERIES_OVERHEAD: f64 = 10.0;
 /// A state is taken to be left at most this many times as fast as by the fastest transition.
 const TRANSITIONS_PER_STATE: f64 = 4.0;
 /// The first ceiling over the fastest slow rate, and the factor by which it rises.
@@ -101,10 +101,9 @@ pub fn solve(chains: &Chains, until: &Until, times: &[f64], effort: &Effort) -> 
         return None;
     }
     let seconds = |rate: f64| {
-        let steps = rate * duration;
-        let series = chebyshev::applies(steps, effort.norm_error)
-            .then(|| SERIES_OVERHEAD * chebyshev::expected_steps(steps));
-        series.unwrap_or(steps).min(steps) * chain.edge_count() as f64 * SECONDS_PER_TRANSITION
+        steps_if_stiff(rate * duration, effort.norm_error)
+            * chain.edge_count() as f64
+            * SECONDS_PER_TRANSITION
     };
     // Small chains have squaring, and a cheap look at the rates rules out most others.
     if chain.len() < SMALL_CHAIN
@@ -163,11 +162,11 @@ pub fn solve(chains: &Chains, until: &Until, times: &[f64], effort: &Effort) -> 
         occupancy: forward.occupancy,
         stopped: forward.stopped.or(other.stopped),
         can_improve,
-        lessons: Effort {
+        tolerances: Effort {
             ceiling: if can_improve { CEILING_STEP * ceiling } else { ceiling },
             ..*effort
         }
-        .lessons(),
+        .tolerances(),
         ..Answer::new(Bounds { lower, upper, error }, effort)
     })
 }

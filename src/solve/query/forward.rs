@@ -242,7 +242,7 @@ impl<'a> ForwardPass<'a> {
     }
 
     /// Lets the model run up to each of `times`, which ascend, and calls `visit` there.
-    pub fn roam(&mut self, times: &[f64], end: Moment, mut visit: impl FnMut(&Self, f64)) {
+    pub fn run_through(&mut self, times: &[f64], end: Moment, mut visit: impl FnMut(&Self, f64)) {
         let schedule = timeline::schedule(self.system(), times.iter().copied(), end.time);
         let mut wanted = times.iter().peekable();
         for (at, &time) in schedule.iter().enumerate() {
@@ -274,7 +274,7 @@ pub fn distributions(
     };
     let mut forward = ForwardPass::new(chains, &effort, false);
     let end = Moment::after(times.last().copied().unwrap_or(0.0));
-    forward.roam(times, end, |forward, time| {
+    forward.run_through(times, end, |forward, time| {
         visit(time, forward.phase, &forward.mass, Missing::from(forward.absorbed));
     });
     (forward.occupancy, forward.stopped)

@@ -18,6 +18,9 @@ use crate::solve::longrun::drift::{MeanBounds, Obstacle, is_never_true};
 use crate::solve::matrix::graph::closure;
 use crate::solve::{Answer, Bounds, Effort, Role};
 
+/// Gains and losses are solved apart, and each is rounded outward on both sides.
+const ROUNDINGS: f64 = 4.0;
+
 pub fn solve(
     chains: &Chains,
     reward: &Reward,
@@ -60,7 +63,7 @@ fn timed(chains: &Chains, reward: &Reward, end: f64, times: &[f64], effort: &Eff
     // What the phases before `phase` have earned, and the values in that phase.
     let (mut earlier, mut phase) = (WeightedSum::default(), 0);
     let (mut values, mut course) = (values_in(chains, 0, &reward.value), Vec::new());
-    forward.roam(&[times, &[end]].concat(), Moment::after(end), |forward, time| {
+    forward.run_through(&[times, &[end]].concat(), Moment::after(end), |forward, time| {
         while phase < forward.phase {
             earlier = earlier.plus(&forward.occupancy[phase].times, &values);
             phase += 1;
@@ -138,7 +141,7 @@ fn until_reached(
         .each_ref()
         .map(|v| earned.plus(&mass, v).bounds(missing, worth, worth.high.max(-worth.low)));
     let mut bounds = Bounds { lower: low.lower, ..high };
-    bounds.error += 4.0 * reached.rounding * bounds.magnitude();
+    bounds.error += ROUNDINGS * reached.rounding * bounds.magnitude();
     if is_open {
         forward.drain(&reached.roles, |_, _| ());
     }

@@ -69,7 +69,7 @@ fn settle(
     effort: &Effort,
 ) -> Result<Settled, Stopped> {
     let mut forward = ForwardPass::new(chains, effort, false);
-    forward.roam(&[], Moment::NEVER, |_, _| ());
+    forward.run_through(&[], Moment::NEVER, |_, _| ());
     let LongRun { classes, roles, class_of } = LongRun::new(chains, averaged, effort)?;
     let (mut weights, mut lost) = (vec![0.0; classes.len()], 0.0);
     let mut arrive = |state: u32, mass: f64| match class_of.get(state as usize) {

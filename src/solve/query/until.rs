@@ -82,7 +82,7 @@ pub fn entries(
     let mut forward = ForwardPass::new(chains, &effort, true);
     let last = chains.system.phases.last().map_or(Moment::START, |phase| phase.start);
     match until {
-        None => forward.roam(&[], Moment::NEVER, |_, _| ()),
+        None => forward.run_through(&[], Moment::NEVER, |_, _| ()),
         Some(until) => {
             // The last phase hands nothing on, and the complement keeps the mass to the end.
             let before = Times::between(

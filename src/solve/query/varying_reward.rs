@@ -29,7 +29,7 @@ pub fn solve(chains: &Chains, reward: &Reward, end: f64, times: &[f64], effort: 
     let (mut forward, mut course) = (ForwardPass::new(chains, effort, false), Vec::new());
     let is_cumulative = matches!(reward.span, Span::Cumulative(_));
     forward.reward = is_cumulative.then_some(&reward.value);
-    forward.roam(&[times, &[end]].concat(), Moment::after(end), |forward, time| {
+    forward.run_through(&[times, &[end]].concat(), Moment::after(end), |forward, time| {
         let missing = Missing::from(forward.absorbed);
         if !is_cumulative {
             let values = forward.chain().evaluate(&reward.value.during(forward.clock()), time);

@@ -6,6 +6,7 @@ mod stretch;
 
 use indexmap::IndexMap;
 
+use super::effort::SMALLEST_TAIL;
 use super::query::truth::{plain_truth, roles};
 use super::{Effort, Role};
 use crate::base::budget::Stopped;
@@ -19,7 +20,6 @@ use stretch::{Stretch, Worth};
 
 /// The share of the result that the Poisson tails may take.
 const TAIL: f64 = 1e-11;
-const SMALLEST_TAIL: f64 = 1e-230;
 /// The most steps times transitions that the passes may take: a minute or two. Beyond that a chain
 /// is stiff, as heat_shock is, and implicit steps solve it far sooner for each parameter alone.
 const MOST_WORK: f64 = 1e11;
@@ -107,7 +107,7 @@ impl<'a> Subject<'a> {
 }
 
 /// A stretch of time in which no state changes its role.
-struct Leg {
+struct Period {
     phase: usize,
     duration: f64,
     roles: Vec<Role>,
@@ -153,9 +153,9 @@ pub fn respond(
 }
 
 impl Pass<'_> {
-    fn stretch<'b>(&'b self, leg: &'b Leg) -> Stretch<'b> {
-        let (chain, roles) = (&self.chains.phases[leg.phase], &leg.roles);
-        Stretch { chain, roles, duration: leg.duration, tail: self.tail, effort: self.effort }
+    fn stretch<'b>(&'b self, period: &'b Period) -> Stretch<'b> {
+        let (chain, roles) = (&self.chains.phases[period.phase], &period.roles);
+        Stretch { chain, roles, duration: period.duration, tail: self.tail, effort: self.effort }
     }
 
     /// Calls `visit` with each state before `phase`, a state that it turns into, and the chance.
@@ -190,15 +190,16 @@ impl Pass<'_> {
         mass
     }
 
-    fn forward(&self, stops: &[Moment], end: Moment) -> Result<Vec<Leg>, Failure> {
-        let (phases, mut legs) = (&self.chains.system.phases, Vec::<Leg>::new());
+    fn forward(&self, stops: &[Moment], end: Moment) -> Result<Vec<Period>, Failure> {
+        let (phases, mut periods) = (&self.chains.system.phases, Vec::<Period>::new());
         for (at, &stop) in stops.iter().enumerate() {
-            let (mut phase, mut start) = match legs.last() {
+            let (mut phase, mut start) = match periods.last() {
                 None => (0, self.initial_mass()),
-                Some(leg) if leg.duration == 0.0 => (leg.phase, leg.start.clone()),
-                Some(leg) => {
-                    (leg.phase, self.stretch(leg).carry(&leg.start).map_err(Failure::Stopped)?)
-                }
+                Some(period) if period.duration == 0.0 => (period.phase, period.start.clone()),
+                Some(period) => (
+                    period.phase,
+                    self.stretch(period).carry(&period.start).map_err(Failure::Stopped)?,
+                ),
             };
             if phases.get(phase + 1).is_some_and(|next| next.start == stop) {
                 phase += 1;
@@ -214,9 +215,9 @@ impl Pass<'_> {
                 .for_each(|(mass, _)| *mass = 0.0);
             let duration = stops.get(at + 1).unwrap_or(&end).time - stop.time;
             let duration = if self.is_blank { 0.0 } else { duration };
-            legs.push(Leg { phase, duration, roles, start });
+            periods.push(Period { phase, duration, roles, start });
         }
-        Ok(legs)
+        Ok(periods)
     }
 
     /// The reward of each state, less the smallest of them, and that. No response depends on it.
@@ -228,35 +229,35 @@ impl Pass<'_> {
         (values.into_iter().map(|value| value - least).collect(), least)
     }
 
-    fn backward(&self, legs: Vec<Leg>) -> Result<Response, Failure> {
+    fn backward(&self, periods: Vec<Period>) -> Result<Response, Failure> {
         let (absorbed, last) = (self.subject.absorbed(), self.directories.len() - 1);
         let is_instant = matches!(self.subject, Subject::Instant(..));
         let (mut worth, mut offset) = match is_instant {
             true => self.rewards(last),
             false => (vec![absorbed[1]; self.chains.phases[last].len()], 0.0),
         };
-        let (mut phases, mut is_last_leg) = (Vec::new(), true);
-        for legs in legs.chunk_by(|a, b| a.phase == b.phase).rev() {
-            let (phase, chain) = (legs[0].phase, &self.chains.phases[legs[0].phase]);
+        let (mut phases, mut is_last_period) = (Vec::new(), true);
+        for periods in periods.chunk_by(|a, b| a.phase == b.phase).rev() {
+            let (phase, chain) = (periods[0].phase, &self.chains.phases[periods[0].phase]);
             let links = links(chain, &self.chains.system.phases[phase], &self.directories[phase]);
             let links = links.map_err(Failure::Model)?;
             let (per_time, least) =
                 if is_instant { Default::default() } else { self.rewards(phase) };
             let (mut effects, mut weights) = (vec![0.0; links.len()], vec![0.0; chain.len()]);
-            for leg in legs.iter().rev() {
+            for period in periods.iter().rev() {
                 for (worth, &role) in
-                    worth.iter_mut().zip(&leg.roles).filter(|(_, r)| **r != Role::Live)
+                    worth.iter_mut().zip(&period.roles).filter(|(_, r)| **r != Role::Live)
                 {
                     *worth = absorbed[usize::from(role != Role::Yes)];
                 }
-                let (mut end, mut spent) = (leg.start.clone(), Vec::new());
-                if leg.duration > 0.0 {
+                let (mut end, mut spent) = (period.start.clone(), Vec::new());
+                if period.duration > 0.0 {
                     let stakes = Worth { at_end: &worth, per_time: &per_time, absorbed };
                     let found =
-                        self.stretch(leg).adjoint(&leg.start, &stakes, &links, &mut effects);
+                        self.stretch(period).adjoint(&period.start, &stakes, &links, &mut effects);
                     [worth, end, spent] = found.map_err(Failure::Stopped)?;
                 }
-                let counted = if is_instant && std::mem::take(&mut is_last_leg) {
+                let counted = if is_instant && std::mem::take(&mut is_last_period) {
                     end
                 } else if is_instant {
                     Vec::new()
@@ -264,7 +265,7 @@ impl Pass<'_> {
                     spent
                 };
                 weights.iter_mut().zip(counted).for_each(|(sum, weight)| *sum += weight);
-                offset += least * leg.duration;
+                offset += least * period.duration;
             }
             phases.push(self.summarise(phase, &links, &effects, &weights));
             if phase > 0 {

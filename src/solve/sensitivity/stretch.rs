@@ -8,6 +8,7 @@
 use super::links::{Closed, Link};
 use crate::base::budget::Stopped;
 use crate::chain::{Chain, SINK};
+use crate::solve::effort::steps_between_checks;
 use crate::solve::matrix::product::Step;
 use crate::solve::transient::generator::{Direction, Generator};
 use crate::solve::transient::poisson::Poisson;
@@ -20,8 +21,8 @@ const FEWEST_STORED: usize = 48;
 /// The chance of every state to stay put in a step is at least a tenth. Without that the terms may
 /// alternate from step to step, and a selection of them would mislead.
 const HEADROOM: f64 = 1.12;
-/// The nanoseconds between two looks at the budget.
-const CHECK_INTERVAL: f64 = 2e6;
+/// Near the start, the gap between stored steps is this many times the steps so far over their most.
+const GAP_GROWTH: usize = 6;
 
 pub struct Stretch<'a> {
     pub chain: &'a Chain,
@@ -56,7 +57,9 @@ struct Forward {
 /// closer at the start, where fast reactions settle.
 fn selection(steps: usize, states: usize) -> Vec<(usize, f64)> {
     let most = (STORED_NUMBERS / states).max(FEWEST_STORED);
-    let next = |&step: &usize| Some(step + (6 * step / most).clamp(1, steps.div_ceil(most).max(1)));
+    let next = |&step: &usize| {
+        Some(step + (GAP_GROWTH * step / most).clamp(1, steps.div_ceil(most).max(1)))
+    };
     let chosen: Vec<usize> =
         std::iter::successors(Some(0), next).take_while(|&s| s < steps).collect();
     let weight = |at: usize| {
@@ -72,7 +75,7 @@ impl Stretch<'_> {
     }
 
     fn check(&self, generator: &Generator, step: usize) -> Result<(), Stopped> {
-        let interval = (CHECK_INTERVAL / generator.matrix.cost()) as usize + 1;
+        let interval = steps_between_checks(generator.matrix.cost());
         if step.is_multiple_of(interval) { self.effort.check() } else { Ok(()) }
     }
 

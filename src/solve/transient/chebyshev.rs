@@ -7,9 +7,10 @@
 //! enlarges an error in the sum norm. So the integral of the residual's norm, which is measured as
 //! the steps go, bounds the error. The rounding of each step is a further residual of the same kind.
 //!
-//! The terms grow where mass drifts rather than spreads. Then the stretch is cut into shorter segments,
-//! and where even those do not pay, into segments of plain uniformization.
+//! The terms grow where mass drifts rather than spreads. Then the stretch is cut into shorter
+//! segments, and where even those do not pay, into segments of plain uniformization.
 
+use super::bessel::weights;
 use super::generator::Transient;
 use super::method::{Attempt, Method, Offer, Outlook, Task};
 use crate::base::budget::Stopped;
@@ -32,19 +33,24 @@ const LEAST_LENGTH: f64 = 0.01;
 const MOST_SURPRISE: f64 = 100.0;
 /// A segment aims to let its terms grow by this power of the growth that would make it fail.
 const GROWTH_AIM: f64 = 0.5;
-/// A segment is between the first and the second number times as long as the last. Past the length
-/// in `LONG` its terms have shown that they do not grow, and the factor there is the most.
-const CHANGE: (f64, f64) = (0.7, 2.5);
-const LONG: (f64, f64) = (1000.0, 10.0);
+/// A segment is between these many times as long as the last.
+const LEAST_CHANGE: f64 = 0.7;
+const MOST_CHANGE: f64 = 2.5;
+/// Past this length its terms have shown that they do not grow, and it may change by more.
+const LONG: f64 = 1000.0;
+const MOST_CHANGE_IF_LONG: f64 = 10.0;
+/// The logarithm of a growth counts as at least this, as it is divided by.
+const LEAST_LOG_GROWTH: f64 = 1e-3;
 /// The next segment after a failure has this share of its length.
 const AFTER_FAILURE: f64 = 0.4;
 /// After a failure, segments stay below this share of its length,
 const CEILING_SHARE: f64 = 0.6;
 /// which rises by this factor with each success.
 const CEILING_RISE: f64 = 1.1;
-/// The pause after a failure at the shortest length is multiplied by the first with each such
-/// failure, and by the second with each success.
-const PAUSE_CHANGE: (f64, f64) = (4.0, 0.7);
+/// The back-off after a failure at the shortest length is multiplied by this with each such failure,
+const BACKOFF_RISE: f64 = 4.0;
+/// and by this with each success.
+const BACKOFF_DECAY: f64 = 0.7;
 /// Among fixed states, a segment is no guide once this many times its cost has been spent. Tuned on
 /// iBioSim's toggle switch with its complexes.
 const STALE_AFTER: f64 = 6.0;
@@ -82,27 +88,6 @@ pub fn roomy_norm_error(steps: f64) -> f64 {
 
 pub fn expected_steps(steps: f64) -> f64 {
     STEPS_PER_ROOT * steps.sqrt() * (steps / LONGEST).sqrt().max(1.0)
-}
-
-/// For each `k`, `exp(-z) I_k(z)` and its integral from 0 to `z`.
-fn weights(z: f64) -> Vec<(f64, f64)> {
-    // Miller's recurrence, from an order at which the weights are below 1e-50.
-    let last = (240.0 * z).sqrt() as usize + 60;
-    let mut values = vec![0.0; last + 2];
-    values[last] = 1e-200;
-    for k in (1..=last).rev() {
-        values[k - 1] = values[k + 1] + 2.0 * k as f64 / z * values[k];
-    }
-    let total = 2.0 * values.iter().rev().sum::<f64>() - values[0];
-    // These are the probabilities of a symmetric random walk, whose time at `k` is 2 E[(X - k)+].
-    let (mut weights, mut beyond, mut excess) = (vec![(0.0, 0.0); last + 1], 0.0, 0.0);
-    for k in (0..=last).rev() {
-        excess += beyond;
-        weights[k] = (values[k] / total, 2.0 * excess);
-        beyond += weights[k].0;
-    }
-    weights.truncate(weights.partition_point(|weight| weight.1 > 1e-35));
-    weights
 }
 
 /// `None` if the error cannot be kept within the task's. Also returns the steps that it took, and
@@ -165,16 +150,24 @@ pub struct Chebyshev {
     ceiling: f64,
     /// The steps that the last segment took, over those that were expected.
     inflation: f64,
-    /// After failures at the shortest length: how much must have been spent before the next try,
-    /// and how many times the cost of the failure that pause is.
-    pause: (f64, f64),
+    /// After a failure at the shortest length, other methods spend this many times its cost.
+    backoff: f64,
+    /// What will have been spent then.
+    resumes_at: f64,
     /// What will have been spent when the last segment is no guide any more.
     stale_at: f64,
 }
 
 impl Default for Chebyshev {
     fn default() -> Self {
-        Self { length: FIRST, ceiling: LONGEST, inflation: 1.0, pause: (0.0, 1.0), stale_at: 0.0 }
+        Self {
+            length: FIRST,
+            ceiling: LONGEST,
+            inflation: 1.0,
+            backoff: 1.0,
+            resumes_at: 0.0,
+            stale_at: 0.0,
+        }
     }
 }
 
@@ -191,7 +184,7 @@ impl Method for Chebyshev {
         let steps = inflation * expected_steps(outlook.fastest * duration);
         let offer =
             Offer { duration, cost: STEP_COST * outlook.step_cost * steps + outlook.setup_cost };
-        (has_room && all >= 1.0 && outlook.spent >= self.pause.0).then_some(offer)
+        (has_room && all >= 1.0 && outlook.spent >= self.resumes_at).then_some(offer)
     }
 
     fn attempt(&mut self, task: &Task, outlook: &Outlook) -> Result<Attempt, Stopped> {
@@ -207,10 +200,11 @@ impl Method for Chebyshev {
         if transient.is_none() {
             (self.length, self.ceiling) = (AFTER_FAILURE * length, CEILING_SHARE * length);
             if self.length < SHORTEST {
-                let pause = PAUSE_CHANGE.0 * self.pause.1;
+                let backoff = BACKOFF_RISE * self.backoff;
                 *self = Self {
                     length: 2.0 * SHORTEST,
-                    pause: (outlook.spent + pause * cost, pause),
+                    backoff,
+                    resumes_at: outlook.spent + backoff * cost,
                     stale_at: self.stale_at,
                     ..Self::default()
                 };
@@ -219,41 +213,17 @@ impl Method for Chebyshev {
         }
         // The logarithm of the terms' growth goes about as the square of the length.
         let without_growth = ROUNDING * true_length * norm(task.start);
-        let [growth, room] =
-            [rounding, task.norm_error].map(|error| (error / without_growth).ln().max(1e-3));
-        let most = if length > LONG.0 { LONG.1 } else { CHANGE.1 };
+        let [growth, room] = [rounding, task.norm_error]
+            .map(|error| (error / without_growth).ln().max(LEAST_LOG_GROWTH));
+        let most = if length > LONG { MOST_CHANGE_IF_LONG } else { MOST_CHANGE };
         if task.duration < outlook.left {
-            self.length = (length * (GROWTH_AIM * room / growth).sqrt().clamp(CHANGE.0, most))
+            self.length = (length * (GROWTH_AIM * room / growth).sqrt().clamp(LEAST_CHANGE, most))
                 .min(self.ceiling)
                 .max(SHORTEST);
         }
         self.ceiling = (CEILING_RISE * self.ceiling).min(LONGEST);
         self.inflation = (steps as f64 / expected_steps(length)).min(MOST_INFLATION);
-        self.pause.1 = (PAUSE_CHANGE.1 * self.pause.1).max(1.0);
+        self.backoff = (BACKOFF_DECAY * self.backoff).max(1.0);
         Ok(Attempt::whole(task, transient, cost))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_weights_sum_to_one_and_to_the_time_and_match_the_asymptote() {
-        for z in [100.0, 1234.5, 1e8] {
-            let weights = weights(z);
-            let total = |part: fn(&(f64, f64)) -> f64| {
-                2.0 * weights.iter().map(part).sum::<f64>() - part(&weights[0])
-            };
-            assert!(
-                (total(|w| w.0) - 1.0).abs() < 1e-12 && (total(|w| w.1) / z - 1.0).abs() < 1e-12
-            );
-            // Abramowitz and Stegun, 9.7.1.
-            let series =
-                1.0 + 1.0 / (8.0 * z) + 9.0 / (128.0 * z * z) + 225.0 / (3072.0 * z * z * z);
-            assert!(
-                (weights[0].0 * (std::f64::consts::TAU * z).sqrt() / series - 1.0).abs() < 2e-9
-            );
-        }
     }
 }

@@ -8,6 +8,8 @@ use super::{squaring, uniformization};
 use crate::base::budget::{Budget, Stopped};
 use crate::solve::Effort;
 
+// Judge a change to these by Circuit0x8E and the toggle switch.
+
 /// The most norm error where plain steps are affordable, so that PRISM finds the same digits.
 const CLOSE_NORM_ERROR: f64 = 5e-10;
 /// Plain steps count as affordable below this many nanoseconds.
@@ -17,15 +19,27 @@ const CHEAP: f64 = 2e6;
 /// Squaring is taken unless it is this many times dearer than a Chebyshev series that never fails.
 const SQUARING_BONUS: f64 = 10.0;
 /// Whatever its length, a segment may add between these shares of the norm error that is left.
-const SHARES: (f64, f64) = (0.02, 0.9);
+const LEAST_SHARE: f64 = 0.02;
+const MOST_SHARE: f64 = 0.9;
 /// After this many failures in a row, uniformization takes a segment whatever is offered.
 const MOST_FAILURES: usize = 6;
+/// On a stiff chain, a Chebyshev series takes about this many times the steps that are expected.
+const STIFF_SERIES_OVERHEAD: f64 = 10.0;
 /// To a method that a test forces, the others seem this many times dearer.
 const FORCED_HANDICAP: f64 = 1e9;
 
 /// The methods whose error is absolute, each with its name. Uniformization is there besides.
 fn methods() -> Vec<(&'static str, Box<dyn Method>)> {
     vec![("chebyshev", Box::<Chebyshev>::default()), ("implicit", Box::<Implicit>::default())]
+}
+
+/// About the steps that the best method takes on a large stiff chain, where uniformization takes
+/// `steps`.
+pub fn steps_if_stiff(steps: f64, norm_error: f64) -> f64 {
+    match chebyshev::applies(steps, norm_error) {
+        true => steps.min(STIFF_SERIES_OVERHEAD * chebyshev::expected_steps(steps)),
+        false => steps,
+    }
 }
 
 pub struct Chooser {
@@ -41,14 +55,10 @@ pub struct Chooser {
 #[derive(Clone, Copy)]
 pub struct Choice {
     pub offer: Offer,
+    pub name: &'static str,
+    /// Where it stands among the [`methods`]; `None` for uniformization.
     method: Option<usize>,
     outlook: Outlook,
-}
-
-impl Choice {
-    pub fn is_uniformization(&self) -> bool {
-        self.method.is_none()
-    }
 }
 
 impl Chooser {
@@ -63,7 +73,7 @@ impl Chooser {
     pub fn choose(&mut self, outlook: Outlook, rival: Option<Offer>) -> Choice {
         let outlook = Outlook { spent: self.spent, ..outlook };
         let plain = uniformization::offer(&outlook);
-        let mut best = Choice { offer: plain, method: None, outlook };
+        let mut best = Choice { offer: plain, name: "uniformization", method: None, outlook };
         if self.failures >= MOST_FAILURES {
             self.failures = 0;
             return best;
@@ -71,10 +81,10 @@ impl Chooser {
         let to_beat = rival.filter(|rival| rival.price() < plain.price()).unwrap_or(plain);
         let mut to_beat = Offer { cost: self.handicap * to_beat.cost, ..to_beat };
         let outlook = Outlook { spent: self.handicap * (self.spent + 1.0), ..outlook };
-        for (index, (_, method)) in self.methods.iter().enumerate() {
+        for (index, (name, method)) in self.methods.iter().enumerate() {
             let offer = method.offer(&outlook, to_beat);
             if let Some(offer) = offer.filter(|offer| offer.price() < to_beat.price()) {
-                (best, to_beat) = (Choice { offer, method: Some(index), outlook }, offer);
+                (best, to_beat) = (Choice { offer, name, method: Some(index), outlook }, offer);
             }
         }
         best
@@ -158,7 +168,7 @@ impl Generator {
                 start: &whole.end,
                 duration,
                 keep_end: keep_end || duration < left,
-                norm_error: norm_error * (duration / left).clamp(SHARES.0, SHARES.1),
+                norm_error: norm_error * (duration / left).clamp(LEAST_SHARE, MOST_SHARE),
                 most_lost: f64::INFINITY,
                 effort,
             };

@@ -7,11 +7,17 @@ use crate::chain::{Chain, Rows, SINK};
 use crate::solve::matrix::factors::{Coordinates, Ordered};
 use crate::solve::matrix::graph::live_states;
 use crate::solve::matrix::product::Product;
-use crate::solve::matrix::tiles::{LANES, Matrix, Tiler};
+use crate::solve::matrix::tiles::{Matrix, Tiler};
+use crate::solve::matrix::vector::LANES;
 use crate::solve::{Absorbed, Role};
 
 /// With more states times variables, the factors for implicit steps would be far too large.
 const MOST_COORDINATES: usize = 2_000_000;
+/// Lines each start a block unless that makes the vectors longer than this, when it costs more than
+/// the fuller tiles save.
+const MOST_PADDED_PERCENT: usize = 180;
+/// Room is reserved for this many transitions of each state. A longer row only costs a copy.
+const USUAL_ROW: usize = 16;
 
 /// Gives the place of each live position on the lattice of counts.
 pub type Locator = Box<dyn Fn() -> Coordinates + Send + Sync>;
@@ -87,7 +93,8 @@ impl Generator {
             let (mut exit_rates, mut leaks) = (Vec::with_capacity(positions.len()), Vec::new());
             // Each pass starts many loads that do not wait for one another.
             chain.warm(states[positions.clone()].iter().copied());
-            let (mut entries, mut ends) = (Vec::with_capacity(16 * positions.len()), Vec::new());
+            let (mut entries, mut ends) =
+                (Vec::with_capacity(USUAL_ROW * positions.len()), Vec::new());
             for &state in &states[positions.clone()] {
                 if state != SINK {
                     entries.extend(rows.row(state));
@@ -203,7 +210,7 @@ fn lay_out(chain: &Chain, roles: &[Role]) -> Vec<u32> {
     let placed = chain.in_lines(&live);
     let lines = || placed.chunk_by(|a, b| a.0 == b.0);
     let padded: usize = lines().map(|line| line.len().next_multiple_of(LANES)).sum();
-    let alignment = if padded * 5 <= live.len() * 9 { LANES } else { 1 };
+    let alignment = if 100 * padded <= MOST_PADDED_PERCENT * live.len() { LANES } else { 1 };
     let mut states = vec![SINK; LANES];
     for line in lines() {
         states.extend(line.iter().map(|&(.., state)| state));

@@ -25,19 +25,22 @@ const SHIFT_REUSE: f64 = 2.0;
 const EARLY_END: f64 = 0.3;
 const LEAST_LOSS: f64 = 0.1;
 /// As a segment can end early, it may be this many times as long as can be foreseen.
-const BOLDNESS: f64 = 2.0;
+const BEYOND_FORECAST: f64 = 2.0;
 /// A segment lengthens over the last by a factor in this range, more if that had solves to spare.
-const GROWTH: (f64, f64) = (1.2, 4.0);
+const LEAST_GROWTH: f64 = 1.2;
+const MOST_GROWTH: f64 = 4.0;
 /// A first segment is this many times as long as would just repay it.
 const TRIAL_GAIN: f64 = 2.0;
-/// Before a trial, other methods have spent this many times its cost. Each failure doubles that,
-/// within a range.
-const FIRST_PATIENCE: f64 = 0.25;
-const PATIENCE_AFTER_FAILURE: (f64, f64) = (2.0, 16.0);
+/// Before a trial, other methods have spent this many times its cost. Each failure doubles that
+/// back-off, within a range.
+const FIRST_BACKOFF: f64 = 0.25;
+const LEAST_BACKOFF_AFTER_FAILURE: f64 = 2.0;
+const MOST_BACKOFF: f64 = 16.0;
 /// Rounding alone adds about this to the proven error, so less cannot be asked for.
 const LEAST_NORM_ERROR: f64 = 1e-11;
 /// The share of the memory that the factors and the vectors may take, and the most in bytes.
-const MEMORY: (f64, f64) = (0.5, 1.2e9);
+const MEMORY_SHARE: f64 = 0.5;
+const MOST_BYTES: f64 = 1.2e9;
 
 /// Nanoseconds, measured on the textbook models.
 mod cost {
@@ -61,7 +64,7 @@ pub struct Implicit {
     /// The duration to try next, after a segment that went well.
     next: Option<f64>,
     cost_per_position: Option<f64>,
-    patience: f64,
+    backoff: f64,
     /// What had been spent after the last attempt.
     spent: f64,
 }
@@ -72,7 +75,7 @@ impl Default for Implicit {
             factored: None,
             next: None,
             cost_per_position: None,
-            patience: FIRST_PATIENCE,
+            backoff: FIRST_BACKOFF,
             spent: 0.0,
         }
     }
@@ -99,8 +102,8 @@ impl Implicit {
             + outlook.setup_cost
     }
 
-    fn patience_after_failure(&self) -> f64 {
-        (2.0 * self.patience).clamp(PATIENCE_AFTER_FAILURE.0, PATIENCE_AFTER_FAILURE.1)
+    fn backoff_after_failure(&self) -> f64 {
+        (2.0 * self.backoff).clamp(LEAST_BACKOFF_AFTER_FAILURE, MOST_BACKOFF)
     }
 
     /// Orders and factors the generator as far as needed, and returns the cost of that. If the
@@ -122,11 +125,11 @@ impl Implicit {
             + factoring_cost(&matrix)
             + USUAL_SOLVES * MOST_SOLVES as f64 * solve_cost(&matrix);
         self.cost_per_position = Some(whole / generator.exit_rates.len() as f64);
-        let bytes =
-            8.0 * (matrix.stored + ((MOST_SOLVES + OTHER_VECTORS) * matrix.positions.len()) as f64);
-        let fits = bytes <= (MEMORY.0 * task.effort.budget.bytes as f64).min(MEMORY.1);
+        let bytes = size_of::<f64>() as f64
+            * (matrix.stored + ((MOST_SOLVES + OTHER_VECTORS) * matrix.positions.len()) as f64);
+        let fits = bytes <= (MEMORY_SHARE * task.effort.budget.bytes as f64).min(MOST_BYTES);
         if !fits {
-            self.patience = self.patience_after_failure();
+            self.backoff = self.backoff_after_failure();
         }
         if matrix.positions.is_empty()
             || !fits
@@ -190,15 +193,15 @@ impl Method for Implicit {
         }
         let cost = self.expected_cost(outlook);
         let going_on = self.next.map(|duration| Offer {
-            duration: duration.min(outlook.left).min(BOLDNESS * outlook.longest),
+            duration: duration.min(outlook.left).min(BEYOND_FORECAST * outlook.longest),
             cost,
         });
-        let is_due = outlook.spent - self.spent >= self.patience * cost;
+        let is_due = outlook.spent - self.spent >= self.backoff * cost;
         let trial = Offer {
             duration: (TRIAL_GAIN * cost / rival.price())
                 .max(rival.duration)
                 .min(outlook.left)
-                .min(BOLDNESS * outlook.longest),
+                .min(BEYOND_FORECAST * outlook.longest),
             cost,
         };
         going_on.filter(|offer| offer.price() < rival.price()).or(is_due.then_some(trial))
@@ -242,15 +245,18 @@ impl Method for Implicit {
                 });
             }
             let spare = (MOST_SOLVES as f64 / space.dimension() as f64).powi(2);
-            let growth =
-                if attempt.overshoot.is_some() { 1.0 } else { (GROWTH.0 * spare).min(GROWTH.1) };
+            let growth = if attempt.overshoot.is_some() {
+                1.0
+            } else {
+                (LEAST_GROWTH * spare).min(MOST_GROWTH)
+            };
             self.next = last.map(|last| growth * last.time);
         }
         let is_success = self.next.is_some_and(|next| next >= task.duration / TRIAL_GAIN);
-        self.patience = match (is_success, was_trial && self.factored.is_some()) {
-            (true, _) => FIRST_PATIENCE,
-            (false, true) => self.patience_after_failure(),
-            (false, false) => self.patience,
+        self.backoff = match (is_success, was_trial && self.factored.is_some()) {
+            (true, _) => FIRST_BACKOFF,
+            (false, true) => self.backoff_after_failure(),
+            (false, false) => self.backoff,
         };
         self.spent = outlook.spent + attempt.cost;
         Ok(attempt)

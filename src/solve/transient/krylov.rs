@@ -18,6 +18,10 @@ use crate::solve::matrix::vector::{add_scaled, dot, norm};
 
 /// The rounding of a short sum of products, relative to the sum of their sizes.
 const ROUNDING: f64 = 2.0 * f64::EPSILON;
+/// A new vector is only rounding if it is this short beside the parts that were taken out of it.
+const CLOSED: f64 = 8.0 * ROUNDING;
+/// A sum of strides that is within this share of the end is the end, but for rounding.
+const SAME_TIME: f64 = 1e-9;
 /// The entries of a vector that one thread does at a time. They stay in its cache.
 const CHUNK: usize = 16_384;
 /// The curve is looked at after each of this many equal parts of its time: 2 to the power 5.
@@ -98,9 +102,7 @@ impl<'a> Space<'a> {
 
     /// Whether `Z` leads to nothing new.
     pub fn is_closed(&self) -> bool {
-        self.columns
-            .last()
-            .is_some_and(|column| column[column.len() - 1] <= 8.0 * ROUNDING * norm(column))
+        self.columns.last().is_some_and(|column| column[column.len() - 1] <= CLOSED * norm(column))
     }
 
     pub fn vectors(&self) -> &[Vec<f64>] {
@@ -217,7 +219,7 @@ impl<'a> Space<'a> {
             add_scaled(&mut integral, 1.0, &stride.integral);
             time += stride.time;
             points.push(Point {
-                time: if time > (1.0 - 1e-9) * duration { duration } else { time },
+                time: if time > (1.0 - SAME_TIME) * duration { duration } else { time },
                 error: error + weighted_norm(&value, &equation.rounding),
                 value: equation.weights.apply(&value),
                 integral: equation.weights.apply(&integral),

@@ -4,6 +4,9 @@ use super::generator::{Generator, Transient};
 use crate::base::budget::Stopped;
 use crate::solve::Effort;
 
+/// Keeps rounding from making one more part of a time that divides evenly.
+const PARTS_ROUNDING: f64 = 1e-9;
+
 /// What is known before a segment's states are fixed.
 #[derive(Clone, Copy)]
 pub struct Outlook {
@@ -35,7 +38,7 @@ impl Outlook {
     /// The time that is left, cut into equal parts of at most `steps` steps of uniformization.
     pub fn even_part(&self, steps: f64) -> f64 {
         let parts = (self.fastest * self.left / steps).max(self.left / self.longest);
-        self.left / (parts - 1e-9).ceil().max(1.0)
+        self.left / (parts - PARTS_ROUNDING).ceil().max(1.0)
     }
 }
 

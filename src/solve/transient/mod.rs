@@ -1,6 +1,7 @@
 //! Ways to move a distribution through a stretch of time. They know no question.
 
-pub mod chebyshev;
+mod bessel;
+mod chebyshev;
 pub mod choice;
 pub mod generator;
 mod implicit;

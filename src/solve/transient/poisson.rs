@@ -1,5 +1,15 @@
 //! The number of uniformization steps in a stretch of time, cut to a known error.
 
+/// The shares of the tail that are left out above and below the mean. The upper end sets the steps.
+const UPPER_SHARE: f64 = 0.9;
+const LOWER_SHARE: f64 = 0.1;
+/// Weights are worked out down to this share of the tail, or of `WIDEST_TAIL` if that is less. What
+/// lies past them is far below both the tail and the rounding of the total.
+const NEGLIGIBLE_SHARE: f64 = 1e-20;
+const WIDEST_TAIL: f64 = 1e-3;
+/// All those weights together are less than this share of the tail.
+const UNCOMPUTED_SHARE: f64 = 1e-10;
+
 pub struct Poisson {
     /// The first count that has a weight.
     first: usize,
@@ -12,8 +22,7 @@ pub struct Poisson {
 impl Poisson {
     /// Leaves out at most about `tail`, which must be above 1e-280.
     pub fn new(mean: f64, tail: f64) -> Self {
-        // What lies past this is far below both the tail and the rounding of the total.
-        let negligible = tail.min(1e-3) * 1e-20;
+        let negligible = tail.min(WIDEST_TAIL) * NEGLIGIBLE_SHARE;
         let mode = mean as usize;
         let (mut weights, mut first) = (vec![1.0], mode);
         while first > 0 && weights[mode - first] > negligible {
@@ -31,13 +40,13 @@ impl Poisson {
             *pair = (weight / total, beyond);
             beyond += pair.0;
         }
-        paired.truncate(paired.partition_point(|pair| pair.1 > 0.9 * tail) + 1);
+        paired.truncate(paired.partition_point(|pair| pair.1 > UPPER_SHARE * tail) + 1);
         let (mut skipped, mut below) = (0, 0.0);
-        while below + paired[skipped].0 < 0.1 * tail {
+        while below + paired[skipped].0 < LOWER_SHARE * tail {
             below += paired[skipped].0;
             skipped += 1;
         }
-        let error = below + paired[paired.len() - 1].1 + 1e-10 * tail;
+        let error = below + paired[paired.len() - 1].1 + UNCOMPUTED_SHARE * tail;
         Self { first: first + skipped, weights: paired.split_off(skipped), error }
     }
 

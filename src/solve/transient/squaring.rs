@@ -9,18 +9,33 @@ use crate::base::budget::Stopped;
 use crate::base::team::Team;
 use crate::solve::Effort;
 use crate::solve::matrix::product::Step;
+use crate::solve::matrix::vector::dot_in_order;
 
+/// Two dense matrices of this size take 100 MB.
 const MOST_POSITIONS: usize = 2500;
 /// Entries below this are dropped, so that their products are not subnormal.
 const NEGLIGIBLE: f64 = 1e-150;
+/// Each doubling doubles what was dropped, which stays negligible up to this many steps.
+const MOST_STEPS: f64 = 1e30;
+/// The entries, the vector and the Poisson tail each drop that much, with room to spare.
+const DROPS: f64 = 4.0;
+/// The relative error of a result. Rows are scaled to their sums, so it does not double each time.
+const ROUNDING: f64 = 1e-11;
+/// The steps that the series of the first, short time takes to reach `NEGLIGIBLE`.
+const SERIES_STEPS: f64 = 100.0;
+/// The nanoseconds of one multiplication in a dense product.
+const PRODUCT_COST: f64 = 0.3;
+/// Fewer rows do not repay another thread.
+const ROWS_PER_THREAD: usize = 16;
 
 /// About the nanoseconds for a stretch of this many uniformization steps.
 pub fn cost(generator: &Generator, steps: f64) -> f64 {
     let size = generator.states.len() as f64;
-    if generator.states.len() > MOST_POSITIONS || steps > 1e30 {
+    if generator.states.len() > MOST_POSITIONS || steps > MOST_STEPS {
         return f64::INFINITY;
     }
-    size * 100.0 * generator.matrix.cost() + 0.3 * size.powi(3) * steps.log2().max(1.0)
+    size * SERIES_STEPS * generator.matrix.cost()
+        + PRODUCT_COST * size.powi(3) * steps.log2().max(1.0)
 }
 
 fn times(vector: &[f64], matrix: &[Vec<f64>]) -> Vec<f64> {
@@ -29,10 +44,6 @@ fn times(vector: &[f64], matrix: &[Vec<f64>]) -> Vec<f64> {
         product.iter_mut().zip(row).for_each(|(sum, entry)| *sum += factor * entry);
     }
     product
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 /// `start` after a time of `poisson` steps, and its integral over that time.
@@ -71,7 +82,7 @@ pub fn pass(
     let unit = |at: usize| {
         let unit = (0..size).map(|other| f64::from(other == at)).collect();
         let [end, integral] = series(generator, unit, rate, &poisson);
-        (end, dot(&integral, &leak_rates))
+        (end, dot_in_order(&integral, &leak_rates))
     };
     // Row `i` of the matrix is the future of position `i`, and `gone[i]` is what it lacks of 1.
     let (mut matrix, mut gone): (Vec<_>, Vec<_>) = (0..size).into_par_iter().map(unit).unzip();
@@ -85,7 +96,7 @@ pub fn pass(
         let vector: Vec<f64> = vector.iter().map(|x| x / scale).collect();
         let product: Vec<f64> = match direction {
             Direction::Forward => times(&vector, matrix),
-            Direction::Backward => matrix.iter().map(|row| dot(row, &vector)).collect(),
+            Direction::Backward => matrix.iter().map(|row| dot_in_order(row, &vector)).collect(),
         };
         product.into_iter().map(|x| x * scale).collect()
     };
@@ -95,22 +106,22 @@ pub fn pass(
         integral.iter_mut().zip(later).for_each(|(sum, part)| *sum += part);
         let doubled = |(row, &was_gone): (&Vec<f64>, &f64)| {
             effort.check()?;
-            let (mut row, gone) = (times(row, &matrix), was_gone + dot(row, &gone));
+            let (mut row, gone) = (times(row, &matrix), was_gone + dot_in_order(row, &gone));
             // Without this, each doubling would double the rounding error of the row's sum.
             let scale = if gone < 0.5 { (1.0 - gone) / row.iter().sum::<f64>() } else { 1.0 };
             row.iter_mut().for_each(|x| *x = if *x > NEGLIGIBLE { *x * scale } else { 0.0 });
             Ok((row, gone))
         };
-        let rows = matrix.par_iter().zip(&gone).with_min_len(16).map(doubled);
+        let rows = matrix.par_iter().zip(&gone).with_min_len(ROWS_PER_THREAD).map(doubled);
         (matrix, gone) = rows.collect::<Result<_, Stopped>>()?;
     }
-    let error = 4.0 * NEGLIGIBLE * size as f64 * 2f64.powi(doublings);
+    let error = DROPS * NEGLIGIBLE * size as f64 * 2f64.powi(doublings);
     Ok(Transient {
         end: apply(start, &matrix),
         integral,
         error,
         dropped: 0.0,
         norm_error: 0.0,
-        rounding: 1e-11,
+        rounding: ROUNDING,
     })
 }

@@ -19,9 +19,15 @@ const HEADROOM: f64 = 1.002;
 /// a shorter one spends more on its Poisson tail. Tuned on sir and the brusselator.
 const MOVING_STEPS: f64 = 500.0;
 
-/// Among fixed states, the first segment only has to smooth the start for the other methods. Later
-/// ones take the second number times the steps so far. Tuned on Circuit0x8E and the toggle switch.
-const FIXED_STEPS: (f64, f64) = (150.0, 1.5);
+/// Among fixed states, the first segment only has to smooth the start for the other methods.
+const FIRST_FIXED_STEPS: f64 = 150.0;
+/// Later ones take this many times the steps so far. Tuned on Circuit0x8E and the toggle switch.
+const FIXED_GROWTH: f64 = 1.5;
+/// A Poisson tail takes about this many standard deviations past the mean, and some steps more.
+const TAIL_DEVIATIONS: f64 = 6.0;
+const TAIL_STEPS: f64 = 8.0;
+/// The weights and the sums round as much as this many more steps.
+pub const OTHER_ROUNDINGS: f64 = 8.0;
 /// The share of a segment's error that its Poisson tail may take.
 const TAIL_SHARE: f64 = 1e-2;
 
@@ -29,7 +35,7 @@ const TAIL_SHARE: f64 = 1e-2;
 pub fn offer(outlook: &Outlook) -> Offer {
     let duration = outlook.even_part(match outlook.is_moving() {
         true => MOVING_STEPS,
-        false => FIXED_STEPS.0.max(FIXED_STEPS.1 * outlook.spent / outlook.step_cost),
+        false => FIRST_FIXED_STEPS.max(FIXED_GROWTH * outlook.spent / outlook.step_cost),
     });
     Offer {
         duration,
@@ -37,9 +43,8 @@ pub fn offer(outlook: &Outlook) -> Offer {
     }
 }
 
-/// The steps up to six standard deviations of the Poisson distribution.
 fn with_tail(steps: f64) -> f64 {
-    steps + 6.0 * steps.sqrt() + 8.0
+    steps + TAIL_DEVIATIONS * steps.sqrt() + TAIL_STEPS
 }
 
 pub fn attempt(task: &Task, outlook: &Outlook) -> Result<Attempt, Stopped> {
@@ -76,7 +81,8 @@ const NEARLY_FASTEST: f64 = 0.8;
 const DROPPED_PER_TAIL: f64 = 10.0;
 const NEGLIGIBLE_SHARE: f64 = 1e-3;
 /// However short, a segment gets these shares of the tail and of the mass that may be dropped.
-const LEAST_SHARES: (f64, f64) = (1e-6, 1e-2);
+const LEAST_SHARE_OF_TAIL: f64 = 1e-6;
+const LEAST_SHARE_OF_DROPPED: f64 = 1e-2;
 /// The rate is at least this share of the fastest, so that it is never 0.
 const LEAST_RATE: f64 = 1e-12;
 /// The last segment may be this many times as long, to avoid a short rest.
@@ -110,9 +116,9 @@ pub fn adapt(
             effort.afford(rate * left, generator.matrix.cost() * rate * left)?;
         }
         let segment_effort =
-            Effort { tail: effort.tail * (length / duration).max(LEAST_SHARES.0), ..*effort };
+            Effort { tail: effort.tail * (length / duration).max(LEAST_SHARE_OF_TAIL), ..*effort };
         let segment = pass(generator, whole.end.clone(), length, rate, true, &segment_effort)?;
-        if segment.dropped > allowance * (length / duration).max(LEAST_SHARES.1)
+        if segment.dropped > allowance * (length / duration).max(LEAST_SHARE_OF_DROPPED)
             && rate < generator.fastest()
         {
             margin *= 2.0;
@@ -160,7 +166,7 @@ pub fn pass(
         dropped += rate * std::mem::take(&mut integral[at]);
         dropped += end.get_mut(at).map_or(0.0, std::mem::take);
     }
-    let steps = poisson.last() as f64 + 8.0;
+    let steps = poisson.last() as f64 + OTHER_ROUNDINGS;
     let error = poisson.error + TINY * steps * current.len() as f64;
     Ok(Transient {
         end,

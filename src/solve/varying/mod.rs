@@ -27,7 +27,8 @@ const TAIL_SHARE: f64 = 0.05;
 /// root in a rate.
 const LEAST_SHARE: f64 = 1e-5;
 /// The allowed error is kept between these. Less is lost in rounding, and more saves next to nothing.
-const ERRORS: [f64; 2] = [1e-14, 1e-8];
+const LEAST_ERROR: f64 = 1e-14;
+const MOST_ERROR: f64 = 1e-8;
 /// The remainder of a reward's polynomial, relative to a reward that is below 1.
 const REWARD_ERROR: f64 = 1e-11;
 /// A step is at most this many times as long as the last. One that fails is cut by this factor.
@@ -60,7 +61,7 @@ impl VaryingGenerator {
         let jumps = self.fastest_mean * (end - start);
         effort
             .afford(jumps, jumps * (self.transitions() + self.positions()) as f64 * NANOSECONDS)?;
-        let allowed = effort.norm_error.clamp(ERRORS[0], ERRORS[1]);
+        let allowed = effort.norm_error.clamp(LEAST_ERROR, MOST_ERROR);
         let live = self.states.iter().map(|&state| mass[state as usize]);
         let mut vector: Vec<f64> = ENDS.iter().map(|_| 0.0).chain(live).collect();
         let (mut integral, mut booked) = (vec![0.0; vector.len()], *absorbed);

@@ -8,6 +8,8 @@ pub const DEGREE: usize = 12;
 const LOW_DEGREE: usize = 6;
 /// A remainder of no more than this many times the rounding of one value cannot be cured.
 const ROUNDINGS: f64 = 8.0;
+/// A value that is wider than this share of its size has a jump in it, which is no rounding.
+const MOST_ROUNDING: f64 = 1e-6;
 
 pub struct Polynomial {
     /// From the power 0 up.
@@ -28,8 +30,7 @@ impl Polynomial {
         let time = start.midpoint(end);
         let middle = Interval::over(signal, time.next_down().max(start), time.next_up().min(end));
         let rounding = ROUNDINGS * (middle.high - middle.low + f64::EPSILON * middle.magnitude());
-        // A jump at the very middle makes its value wide, and is no rounding.
-        let rounding = if rounding < 1e-6 * middle.magnitude() { rounding } else { 0.0 };
+        let rounding = if rounding < MOST_ROUNDING * middle.magnitude() { rounding } else { 0.0 };
         let (highest, is_close) =
             (found.range().magnitude(), found.remainder <= allowed.max(rounding));
         while let [_, .., last] = found.coefficients[..]

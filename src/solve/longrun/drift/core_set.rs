@@ -6,15 +6,18 @@ use super::domain::Domain;
 use super::envelope::StateBox;
 use super::lattice::Lattice;
 use super::laws::{Law, Linear};
-use super::lyapunov::{Aim, Lyapunov, dot};
+use super::lyapunov::{Aim, Lyapunov};
 use super::polynomial::Polynomial;
 use crate::chain::{Chain, Chains, Rows, SINK};
 use crate::expr::{Compiled, Expr, Range};
 use crate::solve::matrix::graph::closure;
+use crate::solve::matrix::vector::dot_in_order;
 
 /// The core reaches this much further than the states in which V may rise. A wider margin needs
 /// more states, and a narrower one gives a weaker bound on the way back, by the same factor.
 const MARGIN: f64 = 1.1;
+/// Keeps a state that lies just on a level from being left out by rounding.
+const LEVEL_ROUNDING: f64 = 1e-9;
 /// The most states that are listed to find the edge. A chain that held more could not be solved.
 const MOST_STATES: usize = 500_000;
 /// A law is bounded from below by its tangent at this multiple of the typical count. Past 1, the
@@ -94,7 +97,7 @@ impl Core {
         let open = (0..pulls.len()).filter(|&slot| within.ranges[slot].high.is_infinite());
         let weakest = open.map(|slot| pulls[slot]).reduce(f64::min).filter(|&pull| pull > 0.0)?;
         let level = MARGIN * lyapunov.drift.constant + (MARGIN - 1.0) * weakest;
-        let step = laws.iter().map(|law| -dot(&pulls, &law.change)).fold(0.0, f64::max);
+        let step = laws.iter().map(|law| -dot_in_order(&pulls, &law.change)).fold(0.0, f64::max);
         Some(Self { within: within.clone(), lyapunov, pulls, level, step, edge: Arc::default() })
     }
 
@@ -110,13 +113,14 @@ impl Core {
         let rates = domain.firings.iter().map(|firing| firing.forms[0].guarded_propensity());
         let rates: Vec<Compiled> = rates.map(|rate| Compiled::new(&rate)).collect();
         let (mut edge, mut source) = (foldhash::HashSet::default(), Vec::new());
-        let limits = (&self.within.ranges[..], &self.pulls[..], self.level * (1.0 + 1e-9));
+        let limits =
+            (&self.within.ranges[..], &self.pulls[..], self.level * (1.0 + LEVEL_ROUNDING));
         lattice.each_state(start, limits, MOST_STATES, |state| {
             let mut entering = domain.firings.iter().zip(&rates);
             let is_entered = entering.any(|(firing, rate)| {
                 source.clear();
                 source.extend(state.iter().zip(&firing.change).map(|(count, by)| count - by));
-                dot(&self.pulls, &source) > self.level
+                dot_in_order(&self.pulls, &source) > self.level
                     && self.is_possible(&source)
                     && rate.eval(&source) != 0.0
             });
@@ -133,8 +137,8 @@ impl Core {
 
     /// Whether `state` is in the core enlarged by the factor `scale`, or may lead into that.
     pub fn surrounds(&self, state: &[f64], scale: f64) -> bool {
-        let level = scale * (self.level + self.step) * (1.0 + 1e-9);
-        dot(&self.pulls, state) <= level && self.is_possible(state)
+        let level = scale * (self.level + self.step) * (1.0 + LEVEL_ROUNDING);
+        dot_in_order(&self.pulls, state) <= level && self.is_possible(state)
     }
 
     /// The states of the edge, if `chain` keeps them all and is left only outside the core.
@@ -150,7 +154,7 @@ impl Core {
 
     /// A bound on the expected time from leaving `chain` to entering the core.
     pub fn time_to_enter(&self, chain: &Chain) -> f64 {
-        let heights = chain.map_states(|_, values| dot(&self.lyapunov.weights, values));
+        let heights = chain.map_states(|_, values| dot_in_order(&self.lyapunov.weights, values));
         let highest = heights.into_iter().fold(0.0, f64::max) + self.lyapunov.step;
         highest / (self.level - self.lyapunov.drift.constant)
     }

@@ -4,12 +4,15 @@ use microlp::{ComparisonOp, OptimizationDirection, Problem, Variable};
 
 use super::laws::{Law, Linear};
 use crate::expr::Range;
+use crate::solve::matrix::vector::dot_in_order;
 
 /// Weights are made whole, so that what a reaction does to their sum is exact. The smallest that
 /// matters becomes this, which every number up to 16 divides.
 const UNIT: f64 = 720_720.0;
 /// With weights up to this, sums of their whole multiples are exact in doubles.
 const HEAVIEST: f64 = 1e12;
+/// That holds for changes of up to this many molecules. Longer ones get lighter weights.
+const USUAL_CHANGE: f64 = 1e3;
 /// The linear program's own tolerance, relative to the terms of a constraint.
 const TOLERANCE: f64 = 1e-7;
 /// Covers the rounding in the bounds on the laws, relative to the terms of the drift.
@@ -17,10 +20,6 @@ const ROUNDING: f64 = 1e-13;
 /// The most times that a weight is lowered to undo the effect of making it whole.
 const REPAIRS: usize = 200;
 const FROM_ZERO: (f64, f64) = (0.0, f64::INFINITY);
-
-pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
 
 /// What the drift's slope in each count without a limit has to meet.
 #[derive(Clone, Copy)]
@@ -61,7 +60,7 @@ impl Lyapunov {
         if open().any(|slot| weights[slot] <= 0.0) {
             return None;
         }
-        let steps = || laws.iter().map(|law| (law, dot(&weights, &law.change)));
+        let steps = || laws.iter().map(|law| (law, dot_in_order(&weights, &law.change)));
         Some(Self {
             drift: drift(steps(), ranges)?,
             rise: drift(steps().filter(|(_, step)| *step > 0.0), ranges)?,
@@ -166,19 +165,22 @@ fn solved(program: &Problem, weights: &[Variable]) -> Option<Vec<f64>> {
 fn made_whole(weights: &[f64], lightest: f64, changes: &[&[f64]]) -> Option<Vec<f64>> {
     let heaviest = weights.iter().copied().fold(0.0, f64::max);
     let longest = changes.iter().map(|change| change.iter().map(|by| by.abs()).sum::<f64>());
-    let scale = (UNIT / lightest).min(HEAVIEST * 1e3 / longest.fold(1e3, f64::max) / heaviest);
+    let scale = (UNIT / lightest)
+        .min(HEAVIEST * USUAL_CHANGE / longest.fold(USUAL_CHANGE, f64::max) / heaviest);
     let mut whole: Vec<f64> = weights.iter().map(|weight| (weight * scale).round()).collect();
     let is_level = |change: &&&[f64]| {
         let size: f64 = weights.iter().zip(**change).map(|(weight, by)| weight * by.abs()).sum();
-        dot(weights, change) <= TOLERANCE * size
+        dot_in_order(weights, change) <= TOLERANCE * size
     };
     for _ in 0..REPAIRS {
-        let Some(raising) = changes.iter().filter(is_level).find(|c| dot(&whole, c) > 0.0) else {
+        let Some(raising) = changes.iter().filter(is_level).find(|c| dot_in_order(&whole, c) > 0.0)
+        else {
             break;
         };
         let made = (0..whole.len()).filter(|&slot| raising[slot] > 0.0);
         let slot = made.max_by(|&a, &b| whole[a].total_cmp(&whole[b]))?;
-        whole[slot] = (whole[slot] - (dot(&whole, raising) / raising[slot]).ceil()).max(0.0);
+        whole[slot] =
+            (whole[slot] - (dot_in_order(&whole, raising) / raising[slot]).ceil()).max(0.0);
     }
     whole.iter().all(|weight| weight.is_finite()).then_some(whole)
 }
@@ -202,7 +204,7 @@ pub fn conserved_limit(
         program.add_constraint(terms(&weights, change), ComparisonOp::Le, 0.0);
     }
     let weights = made_whole(&solved(&program, &weights)?, 1.0, changes)?;
-    let is_conserved = changes.iter().all(|change| dot(&weights, change) <= 0.0)
+    let is_conserved = changes.iter().all(|change| dot_in_order(&weights, change) <= 0.0)
         && (0..start.len()).all(|other| weights[other] == 0.0 || free.contains(&other));
     let total: f64 = free.iter().map(|&other| weights[other] * start[other]).sum();
     (is_conserved && weights[slot] > 0.0)

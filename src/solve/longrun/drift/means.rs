@@ -9,11 +9,12 @@ use std::cell::OnceCell;
 use super::domain::{Domain, anywhere, hull};
 use super::envelope::{Envelope, StateBox};
 use super::laws::Linear;
-use super::lyapunov::{Aim, Lyapunov, dot};
+use super::lyapunov::{Aim, Lyapunov};
 use super::polynomial::{Polynomial, Term};
 use crate::chain::Chains;
 use crate::expr::{Expr, Range};
 use crate::network::{Event, Phase};
+use crate::solve::matrix::vector::dot_in_order;
 
 /// The rates of growth that are tried, times the horizon. Past the last, e^(dt) is too large to use.
 const GROWTHS: [f64; 9] = [0.0, 1.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 256.0];
@@ -111,7 +112,7 @@ impl Growth {
         let (open, limited): (Vec<usize>, Vec<usize>) =
             counts.partition(|&slot| ranges[slot].high.is_infinite());
         let limited = limited.iter().map(|&slot| lyapunov.weights[slot] * ranges[slot].high).sum();
-        let height = |_, values: &[f64]| dot(&lyapunov.weights, values);
+        let height = |_, values: &[f64]| dot_in_order(&lyapunov.weights, values);
         let heights = chains.phases.iter().flat_map(|chain| chain.map_states(height));
         let highest = heights.fold(0.0, f64::max) + lyapunov.step;
         let mut growth = Self { lyapunov, open, limited, highest, phases: Vec::new() };
