@@ -93,3 +93,17 @@ fn an_assigned_concentration_takes_the_volume_at_its_execution() {
     let growing = model.replace("size=\"1\" constant=\"true\"", "size=\"1\" constant=\"false\"");
     assert_holds(run_on(growing, &["-p", "P=? [ F=3 X=20 ]"]).exits(0).result(0), 1.0, 0.0);
 }
+
+#[test]
+fn an_event_that_takes_a_count_for_a_concentration_is_told_so() {
+    let species = r#"<species id="X" compartment="v" initialAmount="3" hasOnlySubstanceUnits="false" boundaryCondition="false" constant="false"/>"#;
+    // In a volume of 2, three molecules are a concentration of 1.5.
+    for value in ["(/ X 2)", "(@distrib/binomial X 0.5)"] {
+        let model = Sbml::new("")
+            .raw("Compartments", r#"<compartment id="v" size="2" constant="true"/>"#)
+            .raw("Species", species)
+            .reaction("X ->", "X")
+            .event("(>= time 1)", "", &[("X", value)]);
+        run_on(model.text(), &["-p", "P=? [ F=2 X=1 ]"]).refuses("hasOnlySubstanceUnits");
+    }
+}

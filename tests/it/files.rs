@@ -131,3 +131,25 @@ fn names_stay_text_everywhere() {
     assert!(folder.shell(&command).stdout.ends_with(&format!("\n./{stem}.csl\n")));
     assert!(!folder.path("out/hit").exists());
 }
+
+#[test]
+fn a_note_says_when_the_files_give_wider_bounds_than_the_report() {
+    let model = Sbml::new("A=0 B=0").reaction("-> A", "1").reaction("-> B", "30").text();
+    let [first, second] = ["P=? [ F<=1 A>=2 ]", "P=? [ F<=1 B>=30 ]"];
+    // Each count fits into 60 states, but not their pairs.
+    let both = run_on(&model, &["-p", first, "-p", second, "--max-states", "60"]).exits(0);
+    assert_holds(both.result(0), poisson_at_least(1.0, 2), 1e-3);
+    both.says(&format!("the files may give wider bounds for {first}"));
+    let alone = run_on(&model, &["-p", first, "--max-states", "60"]).exits(0);
+    assert!(!alone.stderr.contains("wider"), "{}", alone.stderr);
+}
+
+#[test]
+fn a_run_that_only_writes_files_says_how_to_ask_a_question() {
+    let printed = |rest: &str| {
+        let line = format!("sbml2prism '{}' --tol 1e-3 {rest}", fixture("birth_death"));
+        Folder::new().shell(&line).exits(0).stdout
+    };
+    assert!(printed("").contains("No question was asked"));
+    assert!(!printed("--time 1 --moments").contains("No question"));
+}

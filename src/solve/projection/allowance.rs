@@ -132,3 +132,22 @@ impl Allowance {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// What is left of `width` after a segment with this `aim` has failed.
+    fn rest_after_failure(width: f64, aim: f64) -> f64 {
+        let mut allowance = Allowance::new(width, 1.0);
+        allowance.fail(Share { aim, rest: width });
+        allowance.share(&Absorbed::default(), 1.0).rest
+    }
+
+    #[test]
+    fn only_a_failure_by_rounding_widens_the_bounds() {
+        assert!(rest_after_failure(1e-10, 1e-15) > 1e-9);
+        assert_eq!(rest_after_failure(1e-10, 1e-11), 1e-10);
+        assert_eq!(rest_after_failure(1e-3, 1e-15), 1e-3);
+    }
+}
