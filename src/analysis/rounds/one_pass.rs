@@ -51,8 +51,6 @@ const TIME_SHARE: f64 = 0.85;
 /// About the bytes of a state, in the projection and then in the chain, and more for each channel.
 const BYTES_PER_STATE: usize = 200;
 const BYTES_PER_CHANNEL: usize = 20;
-/// A complete chain of fewer states is solved in a moment.
-const SOLVED_AGAIN: usize = 5_000;
 /// A projection this large asks once whether the question is out of reach.
 const LARGE: usize = 500_000;
 
@@ -112,7 +110,7 @@ fn pass_each(refinement: &mut Refinement, aims: &[usize], budget: &Budget) -> Re
     };
     let is_whole =
         explore::adopt(&mut refinement.chains, &is_used, &budget.with_grace())?.is_none();
-    let is_complete = refinement.chains.is_complete() && refinement.chains.states() < SOLVED_AGAIN;
+    let is_complete = refinement.is_small_and_complete();
     for finding in
         refinement.findings.iter_mut().flatten().filter(|finding| finding.is_from_projection)
     {

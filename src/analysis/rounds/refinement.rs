@@ -29,6 +29,8 @@ const LEAST_GROWTH: f64 = 1.5;
 /// Where rates vary, enclosing them costs as much as this many states, so a smaller round saves
 /// nothing. Tuned on hog1p.
 const FIRST_VARYING_ROUND: usize = 200;
+/// A complete chain of fewer states is solved in a moment.
+const SMALL_CHAIN: usize = 5_000;
 
 /// At this many states, a few simulated runs are cheap beside a round, and tell if any chain can do.
 const ASKS_FOR_REACH: usize = 200_000;
@@ -152,7 +154,8 @@ impl<'a> Refinement<'a> {
             // Until the chain is whole, its files cannot give what an estimate or a proof gave.
             let is_beyond = |f: &Finding| f.answer.is_estimate || f.is_beyond_files;
             let is_kept = finding.is_some_and(|f| {
-                f.is_from_projection || is_beyond(f) && !self.chains.is_complete()
+                f.is_from_projection && !self.is_small_and_complete()
+                    || is_beyond(f) && !self.chains.is_complete()
             });
             if self.is_active[aim]
                 && self.given_up[aim].is_none()
@@ -163,6 +166,11 @@ impl<'a> Refinement<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Whether the chain gives all the digits of an answer at next to no cost.
+    pub fn is_small_and_complete(&self) -> bool {
+        self.chains.is_complete() && self.chains.states() < SMALL_CHAIN
     }
 
     /// By aim, whether it misses the accuracy that was asked for.

@@ -141,6 +141,12 @@ fn case(seed: u64) -> Result<(), String> {
     if report.errors.is_empty() { Ok(()) } else { Err(report.errors.join("\n")) }
 }
 
+/// A pass answers one question, and the rounds for another then complete the chain.
+#[test]
+fn an_answer_from_a_pass_gets_all_its_digits_once_the_chain_is_complete() {
+    assert_eq!(case(4803), Ok(()));
+}
+
 #[test]
 fn bounds_hold_on_random_networks() {
     let seeds = crate::support::seeds(400);
