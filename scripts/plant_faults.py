@@ -38,6 +38,7 @@ FAULTS = [
     ("solve/projection/fixed.rs", "error: absorbed.error + lost", "error: absorbed.error"),
     ("solve/projection/sliding_control.rs", "error += lost + rounding", "error += rounding"),
     ("solve/projection/sliding_step.rs", "scalars.at_least * mass", "scalars.exactly * mass"),
+    ("solve/varying/mod.rs", "+= stepped.norm_error +", "+= 0.0 * stepped.norm_error +"),
     ("chain/expand.rs", "self.rate_id(a + b)", "self.rate_id(a.max(b))"),
     ("export/table.rs", "to_sink += rate", "to_sink = rate"),
     ("export/queries.rs", '& !\\"sink\\")', "& true)"),
