@@ -56,8 +56,8 @@ def cases() -> list[list[str]]:
         found += [[path.name, "--describe"], [path.name, "--time", "5", "--step", "1", "--moments"]]
     for table in ("meaning/EXPECTED.tsv", "textbook/QUESTIONS.tsv"):
         for row in csv.DictReader((FIXTURES / table).read_text().splitlines(), delimiter="\t"):
-            path = str(Path(table).with_name(row["file"]))
-            found.append([path, "-p", row["property"], *LIMITS.get(row["file"], [])])
+            model = str(Path(table).with_name(row["file"]))
+            found.append([model, "-p", row["property"], *LIMITS.get(row["file"], [])])
     return found
 
 

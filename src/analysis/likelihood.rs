@@ -25,6 +25,8 @@ const USUAL_CHANCE: f64 = 1e-4;
 const AIM: f64 = 0.2;
 /// The solver follows no less mass than this.
 const LEAST_LOST: f64 = 1e-200;
+/// Each term is rounded in its logarithm and its product, and the total as it is moved outward.
+const ROUNDINGS_OF_TERM: usize = 4;
 
 /// One cell, seen once.
 #[derive(Clone, Debug, PartialEq)]
@@ -172,8 +174,8 @@ fn grouped(ids: &[String], cells: &[Cell]) -> (Vec<Vec<String>>, Vec<Group>) {
 }
 
 fn total(groups: &[Group]) -> [f64; 2] {
-    // Each logarithm, product and sum is rounded, and all terms have one sign.
-    let rounding = (groups.len() + 4) as f64 * f64::EPSILON;
+    // Each sum is rounded too, and all terms have one sign.
+    let rounding = (groups.len() + ROUNDINGS_OF_TERM) as f64 * f64::EPSILON;
     [(0, 1.0 + rounding), (1, 1.0 - rounding)].map(|(side, outward)| {
         outward * groups.iter().map(|group| group.cells * group.chance[side].ln()).sum::<f64>()
     })

@@ -1,6 +1,6 @@
 //! Keeping the states that were found by other means.
 
-use super::team;
+use super::{STATES_PER_THREAD, team};
 use crate::base::budget::{Budget, Stopped};
 use crate::base::problem::Problem;
 use crate::chain::Chains;
@@ -25,7 +25,7 @@ pub fn adopt(
             let layer: Vec<u32> = chain.frontier(seen).collect();
             seen = chain.nodes() as u32;
             if threads.size() == 1 && layer.len() > WIDE_LAYER {
-                threads = team(chains.states().max(2 * WIDE_LAYER));
+                threads = team(chains.states().max(2 * STATES_PER_THREAD));
             }
             let wanted = threads.map(layer.chunks(BATCH), |nodes| {
                 let mut values = Vec::new();

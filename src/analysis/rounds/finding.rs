@@ -58,12 +58,7 @@ impl Finding {
                 is_confirmed = true;
             }
             // A larger chain may be solved less sharply, but what was proven stays so.
-            Some((earlier, false, false)) => {
-                answer.bounds = narrowed(own, earlier.answer.bounds);
-                for (bounds, &known) in answer.course.iter_mut().zip(&earlier.answer.course) {
-                    *bounds = narrowed(*bounds, known);
-                }
-            }
+            Some((earlier, false, false)) => narrow(&mut answer, &earlier.answer),
             _ => {}
         }
         let mut windows = earlier.map_or(Vec::new(), |earlier| earlier.windows.clone());
@@ -82,10 +77,7 @@ impl Finding {
     }
 
     pub(super) fn narrowed_by(mut self, other: &Self) -> Self {
-        self.answer.bounds = narrowed(self.answer.bounds, other.answer.bounds);
-        for (bounds, &known) in self.answer.course.iter_mut().zip(&other.answer.course) {
-            *bounds = narrowed(*bounds, known);
-        }
+        narrow(&mut self.answer, &other.answer);
         // It is to be solved again, on the states that the other rests on.
         Self { states: 0, ..self }
     }
@@ -132,6 +124,13 @@ impl Finding {
         } else {
             Need::States(shortfall)
         }
+    }
+}
+
+fn narrow(answer: &mut Answer, known: &Answer) {
+    answer.bounds = narrowed(answer.bounds, known.bounds);
+    for (bounds, &known) in answer.course.iter_mut().zip(&known.course) {
+        *bounds = narrowed(*bounds, known);
     }
 }
 

@@ -7,8 +7,10 @@ use crate::base::budget::Budget;
 
 /// Each round may multiply the states by this, so that all earlier rounds cost a third of the last.
 const GROWTH: f64 = 4.0;
-/// A round that nearly suffices may as well finish the job, with twice that. It does if the loss has
-/// to shrink by less than this factor, and the windows are narrower than `NEARLY_KNOWN`.
+/// A round may grow this many times more if that makes it the last.
+const LAST_ROUND: f64 = 2.0;
+/// That is expected if the loss has to shrink by less than this factor, and the windows are narrower
+/// than `NEARLY_KNOWN`.
 const NEARLY_DONE: f64 = 1e3;
 const NEARLY_KNOWN: f64 = 0.3;
 /// The share of the target that a round aims at. A miss costs a whole further round.
@@ -65,7 +67,7 @@ impl GrowthControl {
         budget: &Budget,
     ) -> Option<usize> {
         let is_near = shortfall < NEARLY_DONE && widest < Some(NEARLY_KNOWN);
-        let mut factor = if is_near { 2.0 * GROWTH } else { GROWTH };
+        let mut factor = if is_near { LAST_ROUND * GROWTH } else { GROWTH };
         if let Some(deadline) = budget.deadline {
             let left = deadline.saturating_duration_since(Instant::now()).as_secs_f64();
             let last = self.started.elapsed().as_secs_f64().max(SHORTEST_ROUND);
@@ -74,7 +76,7 @@ impl GrowthControl {
                 return None;
             }
             // One large last round gains more than two smaller ones.
-            factor = if affordable < 2.0 * factor { affordable } else { factor };
+            factor = if affordable < LAST_ROUND * factor { affordable } else { factor };
         }
         self.started = Instant::now();
         Some((states as f64 * factor) as usize + FIRST_STATES * phases)

@@ -39,9 +39,9 @@ const LOSS_FOR_QUANTITY: f64 = 1e-6;
 const MOST_PASSES: usize = 4;
 /// A pass whose bounds are this many times as wide as its aim would do no better if it aimed lower.
 const MISSED: f64 = 2.0;
-/// While its lower bound is 0, each pass aims this many times lower.
-const STEP_IN_THE_DARK: f64 = 1e-3;
-/// Once it is above 0, each pass aims at no more than this share of the last width.
+/// While its lower bound is 0, each pass aims at this share of the last window.
+const NARROWING_FROM_ZERO: f64 = 1e-3;
+/// Once it is above 0, each pass aims at no more than this share of the last window.
 const LEAST_NARROWING: f64 = 0.5;
 /// Where the chain is solved afterwards, which takes about as long, the pass gets this share of the
 /// time.
@@ -132,19 +132,19 @@ fn answer(
     let (accuracy, times) = (refinement.accuracy(aim), &refinement.plan.questions[aim].times);
     let upper =
         refinement.findings[aim].as_ref().map_or(1.0, |finding| finding.answer.bounds.upper);
-    let (mut width, mut states) = (accuracy.target(upper), None);
+    let (mut window, mut states) = (accuracy.target(upper), None);
     for _ in 0..MOST_PASSES {
-        if width < NARROWEST {
+        if window < NARROWEST {
             break;
         }
-        let Some((found, footprint)) = pass(refinement, aim, (until, times), AIM * width, budget)
+        let Some((found, footprint)) = pass(refinement, aim, (until, times), AIM * window, budget)
         else {
             break;
         };
         let (stopped, has_size) = (found.stopped, found.bounds.lower > 0.0);
-        let is_at_limit = found.bounds.window() > MISSED * width;
+        let is_at_limit = found.bounds.window() > MISSED * window;
         let earlier = refinement.findings[aim].take();
-        let finding = Finding::new(found, 0, width, earlier.as_ref());
+        let finding = Finding::new(found, 0, window, earlier.as_ref());
         refinement.findings[aim] = Some(finding.by_projection());
         if refinement.need(aim) == Need::Nothing {
             return Some(footprint);
@@ -153,9 +153,9 @@ fn answer(
             refinement.given_up[aim] = stopped;
             return (stopped != Some(Stopped::OutOfReach)).then_some(footprint);
         }
-        width = match has_size {
-            true => refinement.window_aimed_at(aim).min(LEAST_NARROWING * width),
-            false => STEP_IN_THE_DARK * width,
+        window = match has_size {
+            true => refinement.window_aimed_at(aim).min(LEAST_NARROWING * window),
+            false => NARROWING_FROM_ZERO * window,
         };
         // The rounds will go on from what they found, but what the pass has proven stays so.
         let passed = refinement.findings[aim].take();
@@ -197,7 +197,7 @@ fn pass(
     refinement: &Refinement,
     aim: usize,
     (until, times): (&Until, &[f64]),
-    width: f64,
+    window: f64,
     budget: &Budget,
 ) -> Option<(Answer, Footprint)> {
     let (system, was_large) = (&refinement.chains.system, Cell::new(false));
@@ -212,7 +212,7 @@ fn pass(
     };
     let limits = Limits {
         effort: &Effort::new(budget),
-        width,
+        window,
         most_states: room.min(budget.bytes / state_bytes),
         watch: &watch,
     };

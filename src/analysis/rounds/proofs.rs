@@ -17,6 +17,10 @@ const MOST_STATES: usize = 400_000;
 const ENLARGEMENT: f64 = 1.07;
 /// Past this scale, what is missing of the edge cannot be reached at all.
 const LARGEST_FOR_EDGE: f64 = 3.0;
+/// A core that is already larger may be enlarged this many times more.
+const FURTHER: f64 = 2.0;
+/// More states help only while the window is over this many times the solver's own error.
+const MOSTLY_TRUNCATION: f64 = 2.0;
 /// For a narrower window, the core is enlarged until the chain has grown by this factor,
 const GROWTH: f64 = 1.4;
 /// or up to this scale, where the last phase has no more states to offer.
@@ -92,7 +96,9 @@ fn attempt(refinement: &mut Refinement, question: usize, budget: &Budget) -> Res
             refinement.need(question) != Need::Nothing && refinement.given_up[question].is_none();
         let (core, growth) = match (&answer.obstacle, &answer.core) {
             (Some(Obstacle::Needs(core)), _) => (core.clone(), 1.0),
-            (None, Some(core)) if is_open && answer.bounds.window() > 2.0 * answer.bounds.error => {
+            (None, Some(core))
+                if is_open && answer.bounds.window() > MOSTLY_TRUNCATION * answer.bounds.error =>
+            {
                 (core.clone(), GROWTH)
             }
             _ => return Ok(()),
@@ -103,7 +109,7 @@ fn attempt(refinement: &mut Refinement, question: usize, budget: &Budget) -> Res
                 && chains.phases.last().is_some_and(|last| core.edge_in(last).is_some())
         };
         let largest =
-            if growth > 1.0 { LARGEST } else { LARGEST_FOR_EDGE.max(2.0 * scale).min(LARGEST) };
+            if growth > 1.0 { LARGEST } else { LARGEST_FOR_EDGE.max(FURTHER * scale).min(LARGEST) };
         while !is_ready(&refinement.chains) {
             if scale > largest || !surround(&mut refinement.chains, &core, scale, budget)? {
                 return Ok(());

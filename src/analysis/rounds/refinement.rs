@@ -29,8 +29,8 @@ const LEAST_GROWTH: f64 = 1.5;
 /// Where rates vary, enclosing them costs as much as this many states, so a smaller round saves
 /// nothing. Tuned on hog1p.
 const FIRST_VARYING_ROUND: usize = 200;
-/// A complete chain of fewer states is solved in a moment.
-const SMALL_CHAIN: usize = 5_000;
+/// A complete chain of fewer states is worth one more solve, for all the digits of an answer.
+const SOLVED_AGAIN: usize = 5_000;
 
 /// At this many states, a few simulated runs are cheap beside a round, and tell if any chain can do.
 const ASKS_FOR_REACH: usize = 200_000;
@@ -170,7 +170,7 @@ impl<'a> Refinement<'a> {
 
     /// Whether the chain gives all the digits of an answer at next to no cost.
     pub fn is_small_and_complete(&self) -> bool {
-        self.chains.is_complete() && self.chains.states() < SMALL_CHAIN
+        self.chains.is_complete() && self.chains.states() < SOLVED_AGAIN
     }
 
     /// By aim, whether it misses the accuracy that was asked for.

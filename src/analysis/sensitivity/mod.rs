@@ -26,7 +26,7 @@ use crate::solve::sensitivity::{Failure, Response, Subject, respond};
 use nudge::{Derivative, NOT_WHOLE, Obstacle, Setting};
 
 /// A chain of up to this many states is cheap to grow, so that its derivatives get more digits.
-const SMALL_CHAIN: usize = 5_000;
+const CHEAP_TO_GROW: usize = 5_000;
 /// What it is then grown to: a relative window, and the most states.
 const FINER_REL_WINDOW: f64 = 1e-8;
 const FINER_STATES: usize = 20_000;
@@ -163,7 +163,7 @@ impl Solved<'_> {
     }
 
     fn finer(&self, plan: &Plan, chains: Chains) -> Result<Chains, Problem> {
-        if chains.is_complete() || chains.states() > SMALL_CHAIN || self.budget.states.is_some() {
+        if chains.is_complete() || chains.states() > CHEAP_TO_GROW || self.budget.states.is_some() {
             return Ok(chains);
         }
         let accuracy = Accuracy::new(self.rounds.accuracy.window(), Some(FINER_REL_WINDOW));

@@ -22,8 +22,9 @@ const UNDERFLOW: f64 = f64::MIN_POSITIVE;
 const UNDERFLOWS_PER_VISIT: f64 = 1e9;
 /// An entry takes 16 bytes as a wide number, and the factors may have half of the memory.
 const BYTES_PER_ENTRY: f64 = 32.0;
-/// The relative error of an elimination, over the root of its states. It never subtracts, so its
-/// roundings only add up, and this is some hundreds of them.
+/// The relative error of an elimination, over the root of its states. It never subtracts, so no
+/// rounding is magnified, and those of either sign add up as that root. This allows for some hundreds
+/// in each state; like all our allowances for rounding, it is generous but no worst case.
 const ELIMINATION_ROUNDING: f64 = 1e-13;
 
 enum Method {

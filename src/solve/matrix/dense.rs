@@ -2,7 +2,7 @@
 
 use std::ops::{Index, IndexMut};
 
-use super::vector::{add_rows, vectorised};
+use super::vector::{add_rows, dot_in_order, vectorised};
 
 #[derive(Clone)]
 pub struct Dense {
@@ -63,7 +63,7 @@ impl Dense {
 
     /// This times a column.
     pub fn apply(&self, column: &[f64]) -> Vec<f64> {
-        self.rows().map(|row| row.iter().zip(column).map(|(a, b)| a * b).sum()).collect()
+        self.rows().map(|row| dot_in_order(row, column)).collect()
     }
 
     /// A row times this.

@@ -50,7 +50,7 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     sum_of_pairs(a, b, |a, b| a * b)
 }
 
-/// With one running sum, which is quicker for a few terms.
+/// With one running sum. It has no overhead for short vectors, and rounds differently from [`dot`].
 pub fn dot_in_order(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }

@@ -1,11 +1,11 @@
-//! Sharing the width that the bounds may have among the segments. Tuned on the textbook models.
+//! Sharing the window that the bounds may have among the segments. Tuned on the textbook models.
 
 use std::time::Instant;
 
 use crate::base::budget::Budget;
 use crate::solve::Absorbed;
 
-/// A segment gets this much of the width that is left for its share of the time that is left,
+/// A segment gets this much of the window that is left for its share of the time that is left,
 const BY_TIME: f64 = 0.9;
 /// and, as a stiff start takes many short segments, this much over the segments so far, counted
 /// from `FIRST_COUNT`.
@@ -24,10 +24,10 @@ const DEAR_STATES: f64 = 100_000.0;
 const LEAST_TAKEN: f64 = 0.4;
 /// A segment that fails with a smaller aim than this has failed by rounding.
 const ROUNDING_LIMIT: f64 = 1e-13;
-/// The width is then multiplied by this, as wider bounds are better than none.
+/// The window is then multiplied by this, as wider bounds are better than none.
 const WIDENING: f64 = 100.0;
-/// That is not done to a width above this, which rounding cannot have used up.
-const ROOMY_WIDTH: f64 = 1e-5;
+/// That is not done to a window above this, which rounding cannot have used up.
+const ROOMY_WINDOW: f64 = 1e-5;
 
 /// Widening the bounds to meet a timeout. Judge a change by lotka_volterra.
 mod deadline {
@@ -35,9 +35,9 @@ mod deadline {
     pub const LATE: f64 = 0.55;
     /// Nor is the pace a guide while each segment is this many times as long as the last.
     pub const SPEEDING_UP: f64 = 1.4;
-    /// After that, each segment whose pace would miss the deadline multiplies the width by this,
+    /// After that, each segment whose pace would miss the deadline multiplies the window by this,
     pub const WIDENING: f64 = 1.5;
-    /// up to a width that still says something.
+    /// up to a window that still says something.
     pub const WIDEST: f64 = 0.8;
     /// A segment that takes less than this share of the timeout raises it by so much less.
     pub const INTERVAL: f64 = 0.015;
@@ -46,9 +46,9 @@ mod deadline {
 /// What one segment may cost in accuracy.
 #[derive(Clone, Copy)]
 pub struct Share {
-    /// The width that it should add.
+    /// The window that it should add.
     pub aim: f64,
-    /// The width that is left for it and all later ones.
+    /// The window that is left for it and all later ones.
     pub rest: f64,
 }
 
@@ -69,10 +69,10 @@ impl Share {
 }
 
 pub struct Allowance {
-    width: f64,
+    window: f64,
     time_left: f64,
     pub segments: usize,
-    /// Whether the width was raised to meet a deadline.
+    /// Whether the window was raised to meet a deadline.
     pub is_hurried: bool,
     last_duration: f64,
     began: Instant,
@@ -80,10 +80,10 @@ pub struct Allowance {
 }
 
 impl Allowance {
-    pub fn new(width: f64, horizon: f64) -> Self {
+    pub fn new(window: f64, horizon: f64) -> Self {
         let began = Instant::now();
         Self {
-            width,
+            window,
             time_left: horizon,
             segments: 0,
             is_hurried: false,
@@ -94,7 +94,7 @@ impl Allowance {
     }
 
     pub fn share(&self, absorbed: &Absorbed, duration: f64) -> Share {
-        let rest = self.width - absorbed.error - 2.0 * (absorbed.norm_error + absorbed.rounding);
+        let rest = self.window - absorbed.error - 2.0 * (absorbed.norm_error + absorbed.rounding);
         let by_count = BY_COUNT / (FIRST_COUNT + self.segments as f64);
         Share {
             aim: rest * (BY_TIME * duration / self.time_left + by_count).min(MOST_AIM_OF_REST),
@@ -104,8 +104,8 @@ impl Allowance {
 
     /// Takes note of a segment that failed with `share`.
     pub fn fail(&mut self, share: Share) {
-        if share.aim < ROUNDING_LIMIT && self.width < ROOMY_WIDTH {
-            self.width *= WIDENING;
+        if share.aim < ROUNDING_LIMIT && self.window < ROOMY_WINDOW {
+            self.window *= WIDENING;
         }
     }
 
@@ -127,8 +127,8 @@ impl Allowance {
         {
             let rise = deadline::WIDENING
                 .powf((taken.div_duration_f64(allowed) / deadline::INTERVAL).min(1.0));
-            (self.width, self.is_hurried) =
-                ((rise * self.width).min(deadline::WIDEST).max(self.width), true);
+            (self.window, self.is_hurried) =
+                ((rise * self.window).min(deadline::WIDEST).max(self.window), true);
         }
     }
 }
@@ -137,10 +137,10 @@ impl Allowance {
 mod tests {
     use super::*;
 
-    /// What is left of `width` after a segment with this `aim` has failed.
-    fn rest_after_failure(width: f64, aim: f64) -> f64 {
-        let mut allowance = Allowance::new(width, 1.0);
-        allowance.fail(Share { aim, rest: width });
+    /// What is left of `window` after a segment with this `aim` has failed.
+    fn rest_after_failure(window: f64, aim: f64) -> f64 {
+        let mut allowance = Allowance::new(window, 1.0);
+        allowance.fail(Share { aim, rest: window });
         allowance.share(&Absorbed::default(), 1.0).rest
     }
 

@@ -71,20 +71,20 @@ impl Distribution {
     }
 
     /// The states that matter at `level`.
-    pub fn core(&self, lattice: &mut Lattice, Level { duration, least }: Level) -> Region {
-        let mut core = Region::default();
+    pub fn bulk(&self, lattice: &mut Lattice, Level { duration, least }: Level) -> Region {
+        let mut bulk = Region::default();
         for row in &self.rows {
             let mut states = self.values(row).iter().zip(lattice.exit_codes(row.line, row.span));
             let matters =
                 |(mass, exit_rate): (&f64, &f64)| mass * (1.0 + exit_rate * duration) > least;
             let Some(first) = states.position(matters) else { continue };
             let length = states.rposition(matters).map_or(1, |last| last + 2);
-            core.include(
+            bulk.include(
                 row.line,
                 Span { start: 0, end: length as i64 }.shifted(row.span.start + first as i64),
             );
         }
-        core
+        bulk
     }
 
     /// The greatest exit rate of a state with more than `least` mass.

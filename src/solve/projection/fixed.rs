@@ -19,7 +19,7 @@ use crate::solve::transient::method::Task;
 
 /// The part of a segment's share that should be left behind or flow out of the projection.
 const AIM: f64 = 0.5;
-/// A segment is dear to repeat, so it may always lose this share of the width that is left.
+/// A segment is dear to repeat, so it may always lose this share of the window that is left.
 const MAY_LOSE: f64 = 0.1;
 /// A method that ends just at its limit on the loss may pass it by this share, from rounding.
 const LOSS_ROUNDING: f64 = 1e-6;
@@ -29,7 +29,8 @@ const LOSS_ROUNDING: f64 = 1e-6;
 const THRESHOLD_GAIN: f64 = 0.4;
 const CHANGE_AFTER_SUCCESS: RangeInclusive<f64> = 0.6..=3.0;
 const CHANGE_AFTER_LEAK: RangeInclusive<f64> = 0.5..=0.8;
-/// Below these, the edge of the old projection would decide what matters, and not the mass.
+/// Below these, the edge of the old projection would decide what matters, and not the mass. The upper
+/// end only keeps a run of segments that lose nothing from raising it for ever.
 const THRESHOLDS: RangeInclusive<f64> = 0.03..=1e3;
 
 /// Edges are expected to move faster than they have, by a factor in this range.
@@ -40,7 +41,7 @@ const SPEED_GAIN: f64 = 0.12;
 const SPEED_CHANGE: RangeInclusive<f64> = 0.8..=1.4;
 
 /// The cut ends that sliding leaves are rough, which a first segment after it may pay for with this
-/// share of the width that is left. Tuned on large_birth_death.
+/// share of the window that is left. Tuned on large_birth_death.
 const FOR_ROUGH_START: f64 = 0.005;
 /// Each further one gets this many times what the last got.
 const ROUGHNESS_DECAY: f64 = 0.7;
@@ -69,7 +70,7 @@ pub struct FixedProjections {
     /// The greatest exit rate of the states that mattered in the last attempt, or 0 if that is no
     /// guide.
     fastest: f64,
-    /// The share of the width that the next segment may pay for a rough start.
+    /// The share of the window that the next segment may pay for a rough start.
     for_roughness: f64,
     /// Whether the last attempt failed because its projection was too small.
     pub has_leaked: bool,
@@ -140,16 +141,16 @@ impl FixedProjections {
     ) -> Result<Option<Segment>, Halt> {
         let duration = choice.offer.duration;
         let level = self.level(start.distribution, duration, share);
-        let mut core = self.history.core(lattice, level);
-        core.include_all(&self.outlets);
+        let mut bulk = self.history.bulk(lattice, level);
+        bulk.include_all(&self.outlets);
         let mut region = self
             .history
-            .foresee(lattice, &core, (level, self.speed_factor), start.most_states)
+            .foresee(lattice, &bulk, (level, self.speed_factor), start.most_states)
             .ok_or(Halt::Unsuited)?;
         if region.states() + self.wanted.states_outside(&region) > start.most_states {
             return Err(Halt::Unsuited);
         }
-        let fastest = core.fastest(lattice);
+        let fastest = bulk.fastest(lattice);
         let rise = (fastest / std::mem::replace(&mut self.fastest, fastest)).max(1.0);
         region.keep_live(lattice, MOST_FASTER * rise * fastest);
         region.include_all(&self.wanted);
@@ -188,9 +189,9 @@ impl FixedProjections {
             self.learn(layout.loss(integral).max(0.0) / (AIM * share.aim), CHANGE_AFTER_LEAK);
             let (mean, level) =
                 (layout.mean(integral, duration), self.level(start.distribution, duration, share));
-            let mut reached = mean.core(lattice, level);
+            let mut reached = mean.bulk(lattice, level);
             reached.include_all(&layout.outlets(&mean.mass, level));
-            wanted = extrapolate(lattice, &core, &reached, RETRY_REACH, start.most_states)
+            wanted = extrapolate(lattice, &bulk, &reached, RETRY_REACH, start.most_states)
                 .ok_or(Halt::Unsuited)?;
         }
         let Some(transient) = attempt.transient.filter(|_| !is_leaky) else {

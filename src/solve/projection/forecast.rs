@@ -43,15 +43,15 @@ impl History {
     }
 
     /// The states that matter now.
-    pub fn core(&self, lattice: &mut Lattice, level: Level) -> Region {
-        self.past[0].1.core(lattice, level)
+    pub fn bulk(&self, lattice: &mut Lattice, level: Level) -> Region {
+        self.past[0].1.bulk(lattice, level)
     }
 
     /// The longest time over which the edges will probably go on as they have.
     pub fn foreseeable(&mut self, lattice: &mut Lattice, level: Level) -> f64 {
-        let (now, mut longest) = (self.core(lattice, level), 0.0f64);
+        let (now, mut longest) = (self.bulk(lattice, level), 0.0f64);
         for (at, (age, before)) in self.past.iter().enumerate().skip(1) {
-            let new = now.states_outside(&before.core(lattice, level)) as f64 / now.states() as f64;
+            let new = now.states_outside(&before.bulk(lattice, level)) as f64 / now.states() as f64;
             if new > MOST_NEW {
                 self.past.truncate(at + 1);
                 break;
@@ -73,7 +73,7 @@ impl History {
         let old_enough =
             self.past.iter().find(|(age, _)| FARTHEST * AGE_ROUNDING * age >= level.duration);
         let (age, before) = old_enough.unwrap_or(&self.past[self.past.len() - 1]);
-        let before = before.core(lattice, level);
+        let before = before.bulk(lattice, level);
         extrapolate(
             lattice,
             &before,

@@ -18,7 +18,7 @@ const INVALID: f64 = -1.0;
 const LONGEST_JUMP: f64 = 1000.0;
 /// Each line keeps a link and a table for each channel.
 const MOST_CHANNELS: usize = 64;
-/// The bits of [`Line::order`] that the axes share. The rest keep their sum from wrapping round.
+/// Each axis across the lines gets this many bits of [`Line::order`], over the number of all axes.
 const ORDER_BITS: u32 = 60;
 const UNKNOWN: u32 = u32::MAX;
 

@@ -1,6 +1,6 @@
 //! A region as vectors and a generator.
 //!
-//! Each line gets one stretch of the vectors: its span, and around it zeros as far as the lines
+//! Each line gets one extent of the vectors: its span, and around it zeros as far as the lines
 //! that it flows into reach. So every inflow is a plain run of the same length as its line.
 
 use super::distribution::{Distribution, Level, Row};
@@ -52,20 +52,19 @@ impl Layout {
         let mut row_of = vec![None; lattice.lines.len()];
         region.lines.iter().zip(0..).for_each(|(&line, row)| row_of[line as usize] = Some(row));
         let transfers = transfers(lattice, region, &row_of);
-        let mut stretches: Vec<Span> =
+        let mut extents: Vec<Span> =
             region.lines.iter().map(|&line| region.span(line).padded()).collect();
-        transfers.iter().for_each(|t| stretches[t.source] = stretches[t.source].hull(t.reads));
+        transfers.iter().for_each(|t| extents[t.source] = extents[t.source].hull(t.reads));
 
-        let (mut rows, mut exit_rates) = (Vec::with_capacity(stretches.len()), Vec::new());
-        exit_rates.reserve(stretches.iter().map(|stretch| stretch.len() + LANES).sum());
-        for (&line, stretch) in region.lines.iter().zip(&stretches) {
+        let (mut rows, mut exit_rates) = (Vec::with_capacity(extents.len()), Vec::new());
+        exit_rates.reserve(extents.iter().map(|extent| extent.len() + LANES).sum());
+        for (&line, extent) in region.lines.iter().zip(&extents) {
             let span = region.span(line);
             let position =
-                (exit_rates.len() + (span.start - stretch.start) as usize).next_multiple_of(LANES);
+                (exit_rates.len() + (span.start - extent.start) as usize).next_multiple_of(LANES);
             exit_rates.resize(position, exit_code(Role::Lost));
             exit_rates.extend_from_slice(lattice.exit_codes(line, span));
-            exit_rates
-                .resize(position + (stretch.end - span.start) as usize, exit_code(Role::Lost));
+            exit_rates.resize(position + (extent.end - span.start) as usize, exit_code(Role::Lost));
             rows.push(Row { line, span, position });
             let used = &mut lattice.lines[line as usize].used;
             *used = used.hull(span);

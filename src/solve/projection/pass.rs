@@ -39,8 +39,8 @@ const OUTCOME_ROUNDING: f64 = 4.0 * f64::EPSILON;
 #[derive(Clone, Copy)]
 pub struct Limits<'a> {
     pub effort: &'a Effort<'a>,
-    /// The width that the bounds may have.
-    pub width: f64,
+    /// The window that the bounds may have.
+    pub window: f64,
     /// The most states in the footprint.
     pub most_states: usize,
     /// Is told the states in each projection, and may end the pass.
@@ -82,7 +82,7 @@ impl<'a> MovingProjection<'a> {
                 ..Absorbed::default()
             },
             footprint: Footprint::default(),
-            allowance: Allowance::new(limits.width, horizon),
+            allowance: Allowance::new(limits.window, horizon),
             chooser: Chooser::new(limits.effort.budget),
             sliding: SlidingControl::default(),
             size: Size { fastest: 0.0, step_cost: FIRST_STEP_COST, positions: 1 },

@@ -185,7 +185,7 @@ impl<'l, 'a> Slider<'l, 'a> {
             self.lattice.exit_codes(track.line, track.room),
             track.room.start - exit_codes.len() as i64,
         );
-        let stretches = codes.split(|code| !(0.0..=self.rate).contains(code)).scan(
+        let spans = codes.split(|code| !(0.0..=self.rate).contains(code)).scan(
             track.room.start,
             |start, live| {
                 let span = Span { start: *start, end: *start + live.len() as i64 };
@@ -193,7 +193,7 @@ impl<'l, 'a> Slider<'l, 'a> {
                 Some(span)
             },
         );
-        track.live = stretches.max_by_key(|span| span.len()).unwrap_or_default();
+        track.live = spans.max_by_key(|span| span.len()).unwrap_or_default();
         exit_codes.extend_from_slice(codes);
         exit_codes.resize(exit_codes.len().next_multiple_of(LANES) + LANES, 0.0);
         for Values { spans, values } in vectors {

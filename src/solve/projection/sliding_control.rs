@@ -40,7 +40,8 @@ pub const LINES_TO_COME: usize = 10;
 const TAIL_STEPS: f64 = 10.0;
 /// A fixed projection has about this many times the states, as it also holds those that are to come.
 const FIXED_MARGIN: f64 = 2.0;
-/// The relative rounding of a step.
+/// The relative rounding of a step. It scales each inflow apart, so it has twice the operations of
+/// a step among fixed states.
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
 
 pub struct SlidingControl {

@@ -265,9 +265,7 @@ impl Step<'_> {
 /// Sets the values up to `least` at both ends to 0, and returns the indices of the others.
 #[inline(always)]
 fn trim(values: &mut [f64], least: f64) -> Span {
-    let is_small = |block: &[f64]| {
-        (block[0] <= least) & (block[1] <= least) & (block[2] <= least) & (block[3] <= least)
-    };
+    let is_small = |block: &[f64]| (0..LANES).fold(true, |all, lane| all & (block[lane] <= least));
     let (mut start, mut end) = (0, values.len());
     while start + LANES <= end && is_small(&values[start..start + LANES]) {
         values[start..start + LANES].copy_from_slice(&[0.0; LANES]);

@@ -1,4 +1,4 @@
-//! Stretches of a line of states, and values that are worked out along one as they are needed.
+//! Spans of a line of states, and values that are worked out along one as they are needed.
 
 use crate::solve::matrix::vector::LANES;
 

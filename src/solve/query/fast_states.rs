@@ -22,7 +22,7 @@ const GAP: f64 = 4.0;
 /// The most fast states to pass through for one row.
 const SKIPPED_STATES: usize = 400;
 /// A chain of fewer states is solved by squaring, whatever its rates.
-const SMALL_CHAIN: usize = 500;
+const LEFT_TO_SQUARING: usize = 500;
 /// The time of one transition in one step of the kernel.
 const SECONDS_PER_TRANSITION: f64 = 0.4e-9;
 /// A state is taken to be left at most this many times as fast as by the fastest transition.
@@ -106,7 +106,7 @@ pub fn solve(chains: &Chains, until: &Until, times: &[f64], effort: &Effort) -> 
             * SECONDS_PER_TRANSITION
     };
     // Small chains have squaring, and a cheap look at the rates rules out most others.
-    if chain.len() < SMALL_CHAIN
+    if chain.len() < LEFT_TO_SQUARING
         || seconds(chain.fastest_transition() * TRANSITIONS_PER_STATE) < EXACT_SECONDS
     {
         return None;

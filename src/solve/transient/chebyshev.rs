@@ -1,7 +1,7 @@
 //! The distribution as a series in Chebyshev polynomials of the uniformized matrix `P`.
 //!
 //! With `z` the uniformization rate times the time, `p = Σ c_k T_k(P) x`, where `c_k` is
-//! `exp(-z) I_k(z)`, doubled from `k = 1` on. That takes about `7 √z` steps where uniformization
+//! `exp(-z) I_k(z)`, doubled from `k = 1` on. That takes about `8 √z` steps where uniformization
 //! takes `z`. Nothing is assumed about the spectrum. The series cut after `m` terms solves the
 //! forward equation up to a residual in `T_m x` and `T_(m+1) x` alone, and a Markov chain never
 //! enlarges an error in the sum norm. So the integral of the residual's norm, which is measured as

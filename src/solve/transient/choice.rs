@@ -33,8 +33,8 @@ fn methods() -> Vec<(&'static str, Box<dyn Method>)> {
     vec![("chebyshev", Box::<Chebyshev>::default()), ("implicit", Box::<Implicit>::default())]
 }
 
-/// About the steps that the best method takes on a large stiff chain, where uniformization takes
-/// `steps`.
+/// About the steps that a stiff chain takes, where uniformization takes `steps`, if it is too large
+/// for squaring and for implicit steps.
 pub fn steps_if_stiff(steps: f64, norm_error: f64) -> f64 {
     match chebyshev::applies(steps, norm_error) {
         true => steps.min(STIFF_SERIES_OVERHEAD * chebyshev::expected_steps(steps)),

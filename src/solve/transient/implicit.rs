@@ -7,6 +7,7 @@ use super::method::{Attempt, Method, Offer, Outlook, Task};
 use crate::base::budget::Stopped;
 use crate::solve::Role;
 use crate::solve::matrix::factors::Ordered;
+use crate::solve::matrix::vector::dot_in_order;
 
 /// The most linear solves in a segment. Tuned on the brusselator and large_birth_death.
 const MOST_SOLVES: usize = 32;
@@ -225,7 +226,7 @@ impl Method for Implicit {
             };
             let losses = losses(task, matrix, &space);
             let loses_little = |point: &&Point| {
-                point.integral.iter().zip(&losses).map(|(a, b)| a * b).sum::<f64>()
+                dot_in_order(&point.integral, &losses)
                     <= task.most_lost
                         * (point.time / task.duration / EARLY_END).clamp(LEAST_LOSS, 1.0)
             };

@@ -17,10 +17,14 @@ const MOST_POSITIONS: usize = 2500;
 const NEGLIGIBLE: f64 = 1e-150;
 /// Each doubling doubles what was dropped, which stays negligible up to this many steps.
 const MOST_STEPS: f64 = 1e30;
-/// The entries, the vector and the Poisson tail each drop that much, with room to spare.
+/// The entries, the vector and the Poisson tail each drop `NEGLIGIBLE`, with room to spare.
 const DROPS: f64 = 4.0;
 /// The relative error of a result. Rows are scaled to their sums, so it does not double each time.
 const ROUNDING: f64 = 1e-11;
+/// Each state stays put in a step with at least half the chance, so that chance keeps its digits.
+const HEADROOM: f64 = 2.0;
+/// Once a row lacks this much of 1, the difference from 1 has fewer digits than the row's own sum.
+const MOSTLY_GONE: f64 = 0.5;
 /// The steps that the series of the first, short time takes to reach `NEGLIGIBLE`.
 const SERIES_STEPS: f64 = 100.0;
 /// The nanoseconds of one multiplication in a dense product.
@@ -74,7 +78,7 @@ pub fn pass(
     direction: Direction,
     effort: &Effort,
 ) -> Result<Transient, Stopped> {
-    let (size, rate) = (start.len(), 2.0 * generator.fastest());
+    let (size, rate) = (start.len(), HEADROOM * generator.fastest());
     let doublings = (rate * duration).log2().ceil().max(0.0) as i32;
     let poisson = Poisson::new(rate * duration / 2f64.powi(doublings), NEGLIGIBLE);
     let mut leak_rates = vec![0.0; size];
@@ -108,7 +112,8 @@ pub fn pass(
             effort.check()?;
             let (mut row, gone) = (times(row, &matrix), was_gone + dot_in_order(row, &gone));
             // Without this, each doubling would double the rounding error of the row's sum.
-            let scale = if gone < 0.5 { (1.0 - gone) / row.iter().sum::<f64>() } else { 1.0 };
+            let scale =
+                if gone < MOSTLY_GONE { (1.0 - gone) / row.iter().sum::<f64>() } else { 1.0 };
             row.iter_mut().for_each(|x| *x = if *x > NEGLIGIBLE { *x * scale } else { 0.0 });
             Ok((row, gone))
         };

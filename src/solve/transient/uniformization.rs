@@ -26,10 +26,35 @@ const FIXED_GROWTH: f64 = 1.5;
 /// A Poisson tail takes about this many standard deviations past the mean, and some steps more.
 const TAIL_DEVIATIONS: f64 = 6.0;
 const TAIL_STEPS: f64 = 8.0;
+/// The relative rounding of a step. Its sums have no negative term, so it is that of a few
+/// operations.
+const ROUNDING: f64 = 2.0 * f64::EPSILON;
 /// The weights and the sums round as much as this many more steps.
 pub const OTHER_ROUNDINGS: f64 = 8.0;
 /// The share of a segment's error that its Poisson tail may take.
 const TAIL_SHARE: f64 = 1e-2;
+
+// Adapting the rate to the states that hold mass.
+
+/// A segment's rate is at least this many times that of the fastest state with mass. The margin
+/// doubles when too much is dropped, and then shrinks by this factor with each segment.
+const LEAST_MARGIN: f64 = 1.1;
+const MARGIN_DECAY: f64 = 0.8;
+/// A rate above this share of the fastest is not worth the risk of a repeat.
+const NEARLY_FASTEST: f64 = 0.8;
+/// The mass that may be dropped in fast states, over the Poisson tail. States that together hold no
+/// more than that share of it do not set the rate.
+const DROPPED_PER_TAIL: f64 = 10.0;
+const NEGLIGIBLE_SHARE: f64 = 1e-3;
+/// However short, a segment gets these shares of the tail and of the mass that may be dropped.
+const LEAST_SHARE_OF_TAIL: f64 = 1e-6;
+const LEAST_SHARE_OF_DROPPED: f64 = 1e-2;
+/// The rate is at least this share of the fastest, so that it is never 0.
+const LEAST_RATE: f64 = 1e-12;
+/// The last segment may be this many times as long, to avoid a short rest.
+const LAST_SEGMENT: f64 = 1.5;
+/// After this many steps the rate is a fair guide to whether the rest is affordable.
+const SETTLED_STEPS: f64 = 4.0 * SEGMENT_STEPS;
 
 /// It always has an offer, which the other methods have to beat.
 pub fn offer(outlook: &Outlook) -> Offer {
@@ -69,26 +94,6 @@ pub fn attempt(task: &Task, outlook: &Outlook) -> Result<Attempt, Stopped> {
         generator.matrix.cost() * with_tail(fastest * task.duration),
     ))
 }
-
-/// A segment's rate is at least this many times that of the fastest state with mass. The margin
-/// doubles when too much is dropped, and then shrinks by this factor with each segment.
-const LEAST_MARGIN: f64 = 1.1;
-const MARGIN_DECAY: f64 = 0.8;
-/// A rate above this share of the fastest is not worth the risk of a repeat.
-const NEARLY_FASTEST: f64 = 0.8;
-/// The mass that may be dropped in fast states, over the Poisson tail. States that together hold no
-/// more than that share of it do not set the rate.
-const DROPPED_PER_TAIL: f64 = 10.0;
-const NEGLIGIBLE_SHARE: f64 = 1e-3;
-/// However short, a segment gets these shares of the tail and of the mass that may be dropped.
-const LEAST_SHARE_OF_TAIL: f64 = 1e-6;
-const LEAST_SHARE_OF_DROPPED: f64 = 1e-2;
-/// The rate is at least this share of the fastest, so that it is never 0.
-const LEAST_RATE: f64 = 1e-12;
-/// The last segment may be this many times as long, to avoid a short rest.
-const LAST_SEGMENT: f64 = 1.5;
-/// After this many steps the rate is a fair guide to whether the rest is affordable.
-const SETTLED_STEPS: f64 = 4.0 * SEGMENT_STEPS;
 
 /// Uniformizes in segments, each at the rate of the fastest state that holds mass during it.
 pub fn adapt(
@@ -168,12 +173,5 @@ pub fn pass(
     }
     let steps = poisson.last() as f64 + OTHER_ROUNDINGS;
     let error = poisson.error + TINY * steps * current.len() as f64;
-    Ok(Transient {
-        end,
-        integral,
-        error,
-        dropped,
-        norm_error: 0.0,
-        rounding: 2.0 * f64::EPSILON * steps,
-    })
+    Ok(Transient { end, integral, error, dropped, norm_error: 0.0, rounding: ROUNDING * steps })
 }

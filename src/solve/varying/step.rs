@@ -13,7 +13,7 @@
 use super::generator::{ENDS, Term, VaryingGenerator};
 use super::polynomial::{DEGREE, Polynomial};
 use crate::expr::Interval;
-use crate::solve::matrix::vector::{norm, vectorised};
+use crate::solve::matrix::vector::{dot_in_order, norm, vectorised};
 
 /// The series is cut this many deviations of its Poisson weights past their mean, and this many
 /// terms more, at the latest. What is left by then is charged like any tail.
@@ -179,7 +179,7 @@ impl Step<'_> {
             worths.iter().zip(&self.rewards).zip(&self.generator.rewards)
         {
             let at_power = |(power, coefficient): (usize, &f64)| {
-                coefficient * worths.iter().zip(&weights[power..]).map(|(a, b)| a * b).sum::<f64>()
+                coefficient * dot_in_order(worths, &weights[power..])
             };
             let value: f64 = signal.coefficients.iter().enumerate().map(at_power).sum();
             let rounding = (term.sources.len() + 2 * weights.len()) as f64 * f64::EPSILON;
