@@ -95,14 +95,15 @@ fn an_assigned_concentration_takes_the_volume_at_its_execution() {
 }
 
 #[test]
-fn an_event_that_takes_a_count_for_a_concentration_is_told_so() {
+fn a_division_that_takes_a_count_for_a_concentration_is_told_so() {
     let species = r#"<species id="X" compartment="v" initialAmount="3" hasOnlySubstanceUnits="false" boundaryCondition="false" constant="false"/>"#;
-    // In a volume of 2, three molecules are a concentration of 1.5.
+    // The cell has grown to 2 by then, so three molecules are a concentration of 1.5.
     for value in ["(/ X 2)", "(@distrib/binomial X 0.5)"] {
         let model = Sbml::new("")
-            .raw("Compartments", r#"<compartment id="v" size="2" constant="true"/>"#)
+            .raw("Compartments", r#"<compartment id="v" size="1" constant="false"/>"#)
+            .raw("Rules", format!(r#"<rateRule variable="v">{}</rateRule>"#, math("1")))
             .raw("Species", species)
-            .reaction("X ->", "X")
+            .reaction("X ->", "1")
             .event("(>= time 1)", "", &[("X", value)]);
         run_on(model.text(), &["-p", "P=? [ F=2 X=1 ]"]).refuses("hasOnlySubstanceUnits");
     }
