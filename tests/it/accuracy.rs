@@ -53,6 +53,18 @@ fn stiff_chains_are_solved_whether_small_or_large() {
 }
 
 #[test]
+fn a_pass_that_cannot_beat_rounding_makes_way_for_squaring() {
+    // Implicit steps cannot prove this window, and sliding would run into the limit on work.
+    let model = Sbml::new("A=4 B=0 N=0")
+        .reaction("A -> B", "(* 1e9 A)")
+        .reaction("B -> A", "(* 1e9 B)")
+        .reaction("-> N", "0.1");
+    let solved =
+        run_on(model.text(), &["-p", "P=? [ F=100 B=1 & N=9 ]", "--window", "1e-8"]).exits(0);
+    assert_holds(solved.result(0), binomial(4, 0.5, 1) * poisson(10.0, 9), 1e-8);
+}
+
+#[test]
 fn a_fast_start_does_not_cost_a_rare_answer_its_digits() {
     let burst = Sbml::new("A=60 N=0 M=0")
         .reaction("A ->", "(* 1000 A)")

@@ -15,7 +15,7 @@ use crate::network::{Outcomes, System};
 use crate::solve::matrix::vector::norm;
 use crate::solve::transient::choice::{Choice, Chooser};
 use crate::solve::transient::method::{Offer, Outlook};
-use crate::solve::transient::uniformization;
+use crate::solve::transient::{squaring, uniformization};
 use crate::solve::{Absorbed, Effort};
 
 // Tuned on the textbook models.
@@ -24,6 +24,9 @@ use crate::solve::{Absorbed, Effort};
 const FIRST_STEP_COST: f64 = 100.0;
 /// After this many repeats, mass is flowing where no projection helps: into invalid states.
 const MOST_REPEATS: usize = 60;
+/// A pass makes way for matrix squaring only after this many nanoseconds on one stretch, since a few
+/// states at a stiff start may still grow into many. Tuned on molecules that flip 1e9 times a second.
+const LEAST_BEFORE_SQUARING: f64 = 2e8;
 
 /// Past this many lines, a chain is cheaper unless they hold `LEAST_MEAN_LENGTH` states on average.
 const MANY_LINES: usize = 30_000;
@@ -159,7 +162,7 @@ impl<'a> MovingProjection<'a> {
 
     /// Lets `duration` pass.
     pub fn advance(&mut self, duration: f64) -> Result<(), Halt> {
-        let (mut left, mut repeats) = (duration, 0);
+        let (mut left, mut repeats, spent_before) = (duration, 0, self.chooser.spent);
         while left > 0.0 {
             self.limits.effort.afford(0.0, self.chooser.spent)?;
             if self.size.fastest == 0.0 {
@@ -175,7 +178,9 @@ impl<'a> MovingProjection<'a> {
             (left, repeats) = (left - done, if done > 0.0 { 0 } else { repeats + 1 });
             let (lines, states) = (self.distribution.rows.len(), self.distribution.mass.len());
             let used: usize = self.lattice.lines.iter().map(|line| line.used.len()).sum();
+            let squaring = squaring::cost(used, self.size.step_cost, self.size.fastest * duration);
             if repeats > MOST_REPEATS
+                || self.chooser.spent - spent_before > squaring.max(LEAST_BEFORE_SQUARING)
                 || lines > MANY_LINES && states < LEAST_MEAN_LENGTH * lines
                 || used + self.footprint.states() > self.limits.most_states
             {

@@ -8,7 +8,8 @@ use crate::solve::Absorbed;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Halt {
     Stopped(Stopped),
-    /// The states do not lie in long lines or are too many, or mass reaches an invalid state.
+    /// The states do not lie in long lines or are too many, or mass reaches an invalid state. Or they
+    /// are so few and so stiff that squaring the matrix of their chain is cheaper.
     Unsuited,
 }
 

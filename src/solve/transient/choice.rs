@@ -114,7 +114,8 @@ impl Generator {
         if steps == 0.0 || start.iter().all(|&value| value == 0.0) {
             return Ok(Transient::at_rest(start, duration));
         }
-        let (squaring, stepping) = (squaring::cost(self, steps), self.matrix.cost() * steps);
+        let squaring = squaring::cost(self.states.len(), self.matrix.cost(), steps);
+        let stepping = self.matrix.cost() * steps;
         let is_forward = self.direction == Direction::Forward;
         let roomy = if stepping < AFFORDABLE { 0.0 } else { chebyshev::roomy_norm_error(steps) };
         let norm_error = effort.norm_error.min(CLOSE_NORM_ERROR.max(roomy));

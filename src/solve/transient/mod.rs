@@ -8,5 +8,5 @@ mod implicit;
 mod krylov;
 pub mod method;
 pub mod poisson;
-mod squaring;
+pub mod squaring;
 pub mod uniformization;

@@ -33,13 +33,12 @@ const PRODUCT_COST: f64 = 0.3;
 const ROWS_PER_THREAD: usize = 16;
 
 /// About the nanoseconds for a stretch of this many uniformization steps.
-pub fn cost(generator: &Generator, steps: f64) -> f64 {
-    let size = generator.states.len() as f64;
-    if generator.states.len() > MOST_POSITIONS || steps > MOST_STEPS {
+pub fn cost(positions: usize, step_cost: f64, steps: f64) -> f64 {
+    if positions > MOST_POSITIONS || steps > MOST_STEPS {
         return f64::INFINITY;
     }
-    size * SERIES_STEPS * generator.matrix.cost()
-        + PRODUCT_COST * size.powi(3) * steps.log2().max(1.0)
+    let size = positions as f64;
+    size * SERIES_STEPS * step_cost + PRODUCT_COST * size.powi(3) * steps.log2().max(1.0)
 }
 
 fn times(vector: &[f64], matrix: &[Vec<f64>]) -> Vec<f64> {

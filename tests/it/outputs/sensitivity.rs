@@ -147,9 +147,7 @@ fn stiff_models_and_varying_rates_get_theirs_by_differences() {
     let stiff = Sbml::new("X=0 A=1 B=0").parameter("k", 2.0).reaction("-> X", "(* k (+ A B))");
     let stiff = stiff.reaction("A -> B", "(* 3e8 A)").reaction("B -> A", "(* 3e8 B)");
     for model in [rising, stiff] {
-        let solved =
-            run_on(model.text(), &["-p", "P=? [ F<=2 X>=6 ]", "--sensitivity", "--timeout", "60"])
-                .exits(0);
+        let solved = run_on(model.text(), &["-p", "P=? [ F<=2 X>=6 ]", "--sensitivity"]).exits(0);
         assert_close(&entry(solved.result(0), "k")["derivative"], 2.0 * poisson(4.0, 5), 5e-3);
     }
 }
