@@ -54,7 +54,7 @@ fn stiff_chains_are_solved_whether_small_or_large() {
 
 #[test]
 fn a_pass_that_cannot_beat_rounding_makes_way_for_squaring() {
-    // Implicit steps cannot prove this window, and sliding would run into the limit on work.
+    // Implicit steps cannot prove this window, and sliding would take 4e11 steps.
     let model = Sbml::new("A=4 B=0 N=0")
         .reaction("A -> B", "(* 1e9 A)")
         .reaction("B -> A", "(* 1e9 B)")
