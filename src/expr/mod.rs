@@ -224,6 +224,15 @@ impl Expr {
         self.rewrite(&mut |part| if part == *old { new.clone() } else { part })
     }
 
+    /// The same on a state that has only `slots`, which are in order and include all that it reads.
+    /// Trying it there costs no more in a large model than in a small one.
+    pub fn on_slots(&self, slots: &[usize]) -> Self {
+        self.rewrite(&mut |part| match part {
+            Self::Slot(slot) => Self::Slot(slots.partition_point(|other| *other < slot)),
+            _ => part,
+        })
+    }
+
     /// Puts in what `value` gives for each slot, and folds.
     pub fn filled(&self, value: &impl Fn(usize) -> Self) -> Self {
         self.rewrite(&mut |part| {

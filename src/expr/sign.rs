@@ -48,12 +48,14 @@ pub fn is_never_negative(expr: &Expr, domains: &[Domain]) -> bool {
 }
 
 fn is_negative_in_a_trial(expr: &Expr, domains: &[Domain]) -> bool {
-    let formula = Compiled::rate(&expr.at_time(1.0), &|slot| domains[slot] == Domain::Count);
-    let (slots, mut state) = (expr.slots(), vec![0.0; domains.len()]);
+    let slots = expr.slots();
+    let is_count = |position: usize| domains[slots[position]] == Domain::Count;
+    let formula = Compiled::rate(&expr.at_time(1.0).on_slots(&slots), &is_count);
+    let mut state = vec![0.0; slots.len()];
     (0..TRIALS).any(|trial| {
         for (position, &slot) in slots.iter().enumerate() {
             let size = if (trial >> (position % 4)) & 1 == 1 { 1000.0 } else { 1.0 };
-            state[slot] = if domains[slot] == Domain::NotPositive { -size } else { size };
+            state[position] = if domains[slot] == Domain::NotPositive { -size } else { size };
         }
         formula.eval(&state) < 0.0
     })

@@ -151,13 +151,14 @@ pub fn value_at_least(meaning: &Expr, domains: &[Domain], fixed: &[(usize, f64)]
 }
 
 fn value(meaning: &Expr, domains: &[Domain], size: f64, fixed: &[(usize, f64)]) -> f64 {
-    let mut state = vec![0.0; domains.len()];
-    for slot in meaning.slots() {
+    let (slots, mut state) = (meaning.slots(), Vec::new());
+    for &slot in &slots {
         let sign = if domains[slot] == Domain::NotPositive { -1.0 } else { 1.0 };
-        state[slot] = sign * size * (1.0 + (slot as f64).sqrt().fract());
+        let unremarkable = sign * size * (1.0 + (slot as f64).sqrt().fract());
+        let given = fixed.iter().rfind(|(other, _)| *other == slot);
+        state.push(given.map_or(unremarkable, |(_, value)| *value));
     }
-    fixed.iter().for_each(|&(slot, value)| state[slot] = value);
-    Compiled::rate(&meaning.at_time(size), &|_| false).eval(&state)
+    Compiled::rate(&meaning.at_time(size).on_slots(&slots), &|_| false).eval(&state)
 }
 
 /// Whether `meaning` is 0 when none of `species` is there, and not otherwise.
