@@ -44,10 +44,11 @@ fn the_example_of_the_reference_can_be_followed() {
 }
 
 #[test]
-fn the_examples_of_the_pages_on_sbml_time_and_lumping_can_be_followed() {
+fn the_examples_of_the_other_pages_can_be_followed() {
     follow("docs/sbml.md");
     follow("docs/time.md");
     follow("docs/lumping.md");
+    follow("docs/measurements.md");
 }
 
 #[test]
