@@ -29,7 +29,7 @@ const STIFF_SERIES_OVERHEAD: f64 = 10.0;
 const FORCED_HANDICAP: f64 = 1e9;
 
 /// The methods whose error is absolute, each with its name. Uniformization is there besides.
-fn methods() -> Vec<(&'static str, Box<dyn Method>)> {
+pub(super) fn methods() -> Vec<(&'static str, Box<dyn Method>)> {
     vec![("chebyshev", Box::<Chebyshev>::default()), ("implicit", Box::<Implicit>::default())]
 }
 

@@ -3,6 +3,8 @@
 mod bessel;
 mod chebyshev;
 pub mod choice;
+#[cfg(test)]
+mod claimed_errors;
 pub mod generator;
 mod implicit;
 mod krylov;
