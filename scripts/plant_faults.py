@@ -45,6 +45,9 @@ FAULTS = [
     ("export/formats/explicit.rs", "state == table.sink()", "state > table.sink()"),
     ("export/place/folder.rs", " && !is_input(name)", ""),
 ]
+# A fault may keep a solver from ever ending, which fails its test after this many seconds. The
+# slowest test needs far less, or the run with no fault says so.
+TEST_SECONDS = 180
 
 
 def passes(copy: Path) -> bool:
@@ -71,6 +74,9 @@ def main() -> None:
         copy = Path(scratch, "project")
         ignored = shutil.ignore_patterns("target", ".git", "corpus")
         shutil.copytree(PROJECT, copy, ignore=ignored, copy_function=shutil.copy)
+        (copy / ".config").mkdir()
+        limit = f'slow-timeout = {{ period = "{TEST_SECONDS}s", terminate-after = 1 }}'
+        (copy / ".config/nextest.toml").write_text(f"[profile.default]\n{limit}\n")
         if not passes(copy):
             sys.exit("the tests fail with no fault planted")
         for name, right, wrong in chosen:
