@@ -20,32 +20,39 @@
 //! Set [`Options::out`] to write the files too. [`markov_chain`] gives the chain as data, and
 //! [`log_likelihood`] says how well a model explains counts in single cells.
 
-mod analysis;
+mod api;
 mod base;
 mod chain;
 mod explore;
 mod export;
 mod expr;
+mod infer;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
 mod network;
+mod plan;
 mod prism;
 mod property;
+mod refine;
+mod report;
 mod sbml;
 mod simulate;
 mod solve;
 
-pub use analysis::{
-    Approximation, Cell, ChainSize, CoursePoint, Distribution, DistributionRow, Kind,
-    LogLikelihood, MarkovChain, Model, Moments, Observer, Options, Outcome, Point, PrismBounds,
-    Progress, Report, Sensitivity, SimulatedDistribution, SimulatedMoments, Verdict, analyse,
-    describe, log_likelihood, markov_chain,
+pub use api::{
+    Cell, LogLikelihood, MarkovChain, Options, analyse, describe, log_likelihood, markov_chain,
 };
 pub use base::budget::Stopped;
 pub use base::problem::{Error, Problem};
+pub use base::progress::{Observer, Progress};
 pub use export::Format;
 pub use network::{Description, EventDescription, Lump, ReactionDescription, SpeciesDescription};
+pub use plan::model::Model;
 pub use property::Property;
+pub use report::{
+    Approximation, ChainSize, CoursePoint, Distribution, DistributionRow, Kind, Moments, Outcome,
+    Point, PrismBounds, Report, Sensitivity, SimulatedDistribution, SimulatedMoments, Verdict,
+};
 pub use sbml::ReadOptions;
 pub use simulate::Simulation;

@@ -3,6 +3,8 @@
 pub mod budget;
 pub mod limits;
 pub mod problem;
+pub mod progress;
+pub mod resources;
 mod show;
 pub mod team;
 pub mod text;

@@ -2,18 +2,14 @@
 
 mod column;
 mod command;
-mod csl;
 mod format;
 mod formats;
 mod language;
 mod names;
-mod phases;
 mod place;
 mod program;
-mod queries;
-mod question;
+mod properties;
 mod set;
-mod syntax;
 mod table;
 mod unbounded;
 
@@ -21,7 +17,7 @@ pub use command::Input;
 pub use names::file_name;
 pub use place::Destination;
 pub use program::Program;
-pub use question::{Purpose, Question};
+pub use properties::question::{Purpose, Question};
 pub use table::transitions;
 pub use unbounded::Unbounded;
 

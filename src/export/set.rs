@@ -3,14 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use super::command::{self, Input};
-use super::csl::Sheet;
 use super::format::{Format, extensions, needs_chain};
 use super::formats::{drn, explicit, listing, umb};
 use super::names::Namer;
-use super::phases::{Handovers, Weights};
 use super::place::{Destination, Lock, Staging};
 use super::program::{Extras, Program, may_count_a_void_step};
-use super::question::{Purpose, Question};
+use super::properties::csl::Sheet;
+use super::properties::phases::{Handovers, Weights};
+use super::properties::question::{Purpose, Question};
 use super::table::Table;
 use super::unbounded::Unbounded;
 use crate::base::budget::Budget;

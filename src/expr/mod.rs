@@ -12,7 +12,7 @@ mod op;
 mod parse;
 mod print;
 mod range;
-mod roots;
+pub mod roots;
 mod series;
 mod sign;
 

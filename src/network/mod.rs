@@ -1,21 +1,21 @@
 //! A [`Document`] as a reaction network on counts. Every decision on what SBML means is made here,
 //! and all problems are reported at once.
 
-mod build;
 mod formulas;
+mod meaning;
 pub mod reduce;
 mod run;
 mod schedule;
 
 use indexmap::IndexMap;
 
-pub use build::description::{
+pub use meaning::description::{
     Description, EventDescription, Lump, ReactionDescription, SpeciesDescription, any_number_list,
     any_numbers,
 };
-pub use build::names::Names;
-pub use build::timing::require_stepwise;
-pub use build::written;
+pub use meaning::names::Names;
+pub use meaning::timing::require_stepwise;
+pub use meaning::written;
 pub use reduce::slice::{Needs, System};
 pub use run::cascade::Outcomes;
 pub use run::dynamics::{Phase, Timing};
@@ -24,10 +24,10 @@ use crate::base::problem::{Place, Problem};
 use crate::expr::{Compiled, Domain, Expr};
 use crate::property::Property;
 use crate::sbml::Document;
-use build::delays::Delays;
-use build::known::{self, Knowledge};
-use build::symbols::Symbols;
-use build::{events, names, reactions};
+use meaning::delays::Delays;
+use meaning::known::{self, Knowledge};
+use meaning::symbols::Symbols;
+use meaning::{events, names, reactions};
 use run::law::is_rate;
 
 /// The user's choices on how to read a model.

@@ -1,16 +1,11 @@
 //! Bytes to a flat [`Document`]. This is the only part that knows XML.
 
 mod annotations;
-mod attributes;
 mod comp;
 mod container;
 mod document;
-mod level1;
-mod library;
 mod mathml;
 mod read;
-mod scope;
-mod structure;
 mod units;
 mod xml;
 

@@ -1,8 +1,8 @@
 //! How many molecules a declared unit of substance is.
 
+use super::comp::scope::Scope;
 use super::document::Substance;
 use super::mathml;
-use super::scope::Scope;
 use super::xml::Element;
 use crate::base::problem::Problem;
 

@@ -4,15 +4,10 @@
 mod batches;
 mod interval;
 mod kinetics;
-mod mass_action;
-mod pace;
 mod path;
-mod rates;
 mod reward;
 mod snapshots;
 mod spread;
-mod thinning;
-mod tiny;
 mod until;
 
 use serde::{Serialize, Serializer};

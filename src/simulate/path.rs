@@ -7,9 +7,9 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
 
 use super::kinetics::Kinetics;
-use super::pace::{Pace, Steady, Thinned};
-use super::rates::{Rates, locate};
-use super::tiny::{Tiny, TinyNetwork};
+use super::kinetics::pace::{Pace, Steady, Thinned};
+use super::kinetics::rates::{Rates, locate};
+use super::kinetics::tiny::{Tiny, TinyNetwork};
 use crate::base::budget::{Budget, Stopped};
 use crate::base::limits;
 use crate::base::problem::Problem;

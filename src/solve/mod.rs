@@ -18,7 +18,7 @@ pub use effort::Effort;
 pub use longrun::drift::{Core, MeanBounds, Obstacle};
 pub use projection::{Fit, Footprint, Halt, Limits, fit};
 pub use query::dispatch::{is_decided, solve};
-pub use query::expectation::{Missing, expectation};
 pub use query::forward::{Entry, distributions, evolve};
 pub use query::moving;
+pub use query::reward::expectation::{Missing, expectation};
 pub use query::until::entries;

@@ -7,9 +7,12 @@ use crate::support::{listing, project};
 
 /// The children of a module, in the order of `docs/development.md`.
 const ORDERS: [(&str, &str); 3] = [
-    ("", "base expr sbml property network chain solve explore simulate export prism analysis cli"),
+    (
+        "",
+        "base expr sbml property network chain solve explore simulate export prism report plan refine infer api cli",
+    ),
     ("solve", "matrix transient varying projection longrun query sensitivity"),
-    ("network", "run build schedule reduce"),
+    ("network", "run meaning schedule reduce"),
 ];
 
 type Module = Vec<String>;

@@ -4,7 +4,7 @@ use crate::base::limits;
 use crate::base::problem::Problem;
 use crate::base::time::{Moment, instant};
 use crate::expr::Expr;
-use crate::network::build::timing;
+use crate::network::meaning::timing;
 use crate::network::run::dynamics::Phase;
 use crate::network::run::parts::Parts;
 use crate::network::schedule::Timeline;

@@ -5,7 +5,7 @@ use crate::base::problem::Problem;
 use crate::base::text::number;
 use crate::base::time::instant;
 use crate::expr::{Expr, Interval, Op, Series, enclose};
-use crate::network::build::timing::never_settles;
+use crate::network::meaning::timing::never_settles;
 use crate::network::{RateRule, Variable};
 
 /// The degree of a Taylor step. Steps are phases, so few long ones are best.

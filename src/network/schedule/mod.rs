@@ -5,8 +5,8 @@ mod waves;
 
 use std::collections::VecDeque;
 
-use super::build::delays::bad_delay;
-use super::build::timing;
+use super::meaning::delays::bad_delay;
+use super::meaning::timing;
 use super::run::parts::{Parts, Stage};
 use super::{Event, RateRule};
 use crate::base::limits;

@@ -4,7 +4,7 @@
 use std::f64::consts::FRAC_PI_2;
 
 use crate::expr::{Expr, Op};
-use crate::network::build::timing::line;
+use crate::network::meaning::timing::line;
 
 /// The most terms of a sum, and the highest power that is multiplied out.
 const TERMS: usize = 64;

@@ -1,20 +1,23 @@
 //! Elements of any level to the entries of a [`Document`].
 
+mod attributes;
+mod level1;
 mod reactions;
+mod structure;
 
 use std::rc::Rc;
 
 use super::annotations::Mark;
-use super::attributes::{flag, number, required};
 use super::comp::Hierarchy;
+use super::comp::scope::{Locals, Scope};
 use super::document::*;
 use super::mathml;
-use super::scope::{Locals, Scope};
-use super::structure::faults_of_lists;
 use super::xml::Element;
 use crate::base::problem::{Problem, Source};
 use crate::base::text::Remarks;
 use crate::expr::{Expr, Parser};
+use attributes::{flag, number, required};
+use structure::faults_of_lists;
 
 pub fn document(hierarchy: &Hierarchy) -> Document {
     let top = Scope { hierarchy, index: 0 };

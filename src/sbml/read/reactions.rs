@@ -2,12 +2,12 @@
 
 use std::rc::Rc;
 
+use super::attributes::{flag, number, required};
+use super::level1;
 use super::{Read, Reader};
 use crate::expr::Expr;
-use crate::sbml::attributes::{flag, number, required};
+use crate::sbml::comp::scope::Locals;
 use crate::sbml::document::*;
-use crate::sbml::level1;
-use crate::sbml::scope::Locals;
 use crate::sbml::xml::Element;
 
 const NO_STOICHIOMETRY: &str = "a missing stoichiometry is taken as 1";

@@ -1,6 +1,6 @@
 //! Whether a model suits a moving projection, which needs long lines of states with smooth ends.
 
-use super::basis::Basis;
+use super::lattice::basis::Basis;
 use super::lattice::changes;
 use crate::network::{Phase, System};
 

@@ -5,13 +5,13 @@
 use std::ops::RangeInclusive;
 
 use super::allowance::Share;
-use super::distribution::{Distribution, Level};
 use super::forecast::{History, extrapolate};
 use super::lattice::Lattice;
-use super::layout::Layout;
-use super::region::Region;
+use super::lattice::distribution::{Distribution, Level};
+use super::lattice::layout::Layout;
+use super::lattice::region::Region;
 use super::segment::{Halt, Segment, Size};
-use super::sliding_control::{LINES_TO_COME, Start};
+use super::sliding::control::{LINES_TO_COME, Start};
 use crate::solve::Absorbed;
 use crate::solve::matrix::vector::norm;
 use crate::solve::transient::choice::{Choice, Chooser};

@@ -3,10 +3,10 @@
 //! This reads no rates, so it follows drift, spreading and slow manifolds alike, and it leaves an
 //! edge that stands still alone.
 
-use super::distribution::{Distribution, Level};
 use super::lattice::Lattice;
-use super::region::Region;
-use super::span::Span;
+use super::lattice::distribution::{Distribution, Level};
+use super::lattice::region::Region;
+use super::lattice::span::Span;
 
 // Tuned on three_stage, goutsias and the brusselator.
 

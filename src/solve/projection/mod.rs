@@ -8,25 +8,17 @@
 //! hold.
 
 mod allowance;
-mod basis;
-mod distribution;
-mod fit;
+pub mod fit;
 mod fixed;
-mod footprint;
 mod forecast;
 mod lattice;
-mod layout;
 mod pass;
-mod region;
 mod segment;
 mod sliding;
-mod sliding_control;
-mod sliding_step;
-mod span;
 mod switching;
 
 pub use fit::{Fit, fit};
-pub use footprint::Footprint;
 pub use lattice::Roles;
+pub use lattice::footprint::Footprint;
 pub use pass::{Limits, MovingProjection};
 pub use segment::Halt;

@@ -1,14 +1,14 @@
 //! The distribution on its way through the segments and the phases.
 
 use super::allowance::Allowance;
-use super::basis::Basis;
-use super::distribution::Distribution;
 use super::fixed::FixedProjections;
-use super::footprint::Footprint;
+use super::lattice::basis::Basis;
+use super::lattice::distribution::Distribution;
+use super::lattice::footprint::Footprint;
+use super::lattice::layout::setup_cost;
 use super::lattice::{self, Lattice, Roles};
-use super::layout::setup_cost;
 use super::segment::{Halt, Size};
-use super::sliding_control::{SlidingControl, Start};
+use super::sliding::control::{SlidingControl, Start};
 use super::switching::Switching;
 use crate::base::time::Moment;
 use crate::network::{Outcomes, System};

@@ -1,6 +1,6 @@
 //! What the two kinds of segment have in common.
 
-use super::distribution::Distribution;
+use super::lattice::distribution::Distribution;
 use crate::base::budget::Stopped;
 use crate::solve::Absorbed;
 

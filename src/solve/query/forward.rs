@@ -1,6 +1,6 @@
 //! The distribution on its way through the phases.
 
-use super::expectation::Missing;
+use super::reward::expectation::Missing;
 use super::timeline;
 use crate::base::budget::Stopped;
 use crate::base::time::Moment;

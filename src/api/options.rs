@@ -1,0 +1,164 @@
+//! What to ask, and what the answer may cost.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use crate::base::limits;
+use crate::base::problem::{Error, Problem};
+use crate::base::progress::Observer;
+use crate::base::text::number;
+use crate::export::Format;
+use crate::property::Property;
+
+/// The choices of the command line, under the same names. The default checks the model's own
+/// constraints to the default accuracy, and writes no files.
+#[derive(Clone, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// If empty, the model's constraints are the properties.
+    pub properties: Vec<Property>,
+    /// Explore by the termination indicator with this threshold.
+    pub tol: Option<f64>,
+    /// Refine until upper − lower is at most this.
+    pub window: Option<f64>,
+    /// Refine until upper − lower is at most this share of upper.
+    pub rel_window: Option<f64>,
+    /// Values to override. A name with several values is swept.
+    pub set: Vec<(String, Vec<f64>)>,
+    /// Species to track even if no property depends on them.
+    pub keep: Vec<String>,
+    /// Track every species that changes.
+    pub keep_all: bool,
+    /// The horizon of plain constraints, moments and distributions.
+    pub time: Option<f64>,
+    /// Also report at every multiple of this time.
+    pub step: Option<f64>,
+    /// If there are any, the times of moments and distributions, in place of `time` and `step`.
+    pub times: Vec<f64>,
+    /// With no properties, check nothing, rather than the model's constraints.
+    pub no_constraints: bool,
+    /// The ids whose mean and deviation to report; an empty list means all species.
+    pub moments: Option<Vec<String>>,
+    /// Each entry asks for the joint distribution of its ids.
+    pub distributions: Vec<Vec<String>>,
+    /// Also estimate each result from this many simulated runs. With `None`, results that miss their
+    /// target get an estimate all the same; with 0, they do not.
+    pub simulate: Option<u64>,
+    /// The seed of the simulation.
+    pub seed: u64,
+    /// The folder to write files to. With `None`, none are written.
+    pub out: Option<PathBuf>,
+    /// If empty, PRISM's explicit files.
+    pub formats: Vec<Format>,
+    /// Skip the built-in solver.
+    pub no_solve: bool,
+    /// Check the files with PRISM, and compare. With no `out`, they go to a temporary folder.
+    pub run_prism: bool,
+    /// PRISM's launcher. The default is `$PRISM`, or else `prism` on the `PATH`.
+    pub prism: Option<PathBuf>,
+    /// More arguments for PRISM.
+    pub prism_args: Vec<String>,
+    /// Molecules per unit of substance.
+    pub scale: Option<f64>,
+    /// Round fractional amounts to whole counts.
+    pub round: bool,
+    /// Give every compartment the size 1.
+    pub ignore_volumes: bool,
+    /// Split a law of the form `forward - reverse` even if its reaction is marked irreversible.
+    pub split_reversible: bool,
+    /// Reactions whose laws are never split into a forward and a reverse rate.
+    pub one_way: Vec<String>,
+    /// Read a species in math as its count, whatever the file says.
+    pub counts: bool,
+    /// Convert amounts and laws to molecules by the units that the file declares.
+    pub units: bool,
+    /// Read `k*X^2` for `2 X` as `k*X*(X - 1)`, as stochastic simulators do.
+    pub combinatorial: bool,
+    /// Names that the model uses without defining them, and that mean time.
+    pub time_names: Vec<String>,
+    /// Constants to leave without a value in a `.sm`.
+    pub undefined: Vec<String>,
+    /// For rates that vary continuously, write an approximation in this many phases.
+    pub phases: Option<usize>,
+    /// The parameters in which to differentiate each result; an empty list means all.
+    pub sensitivity: Option<Vec<String>>,
+    /// Write the files for the lumped network.
+    pub lump: bool,
+    /// The most states of one point of a sweep, with the sinks.
+    pub max_states: Option<usize>,
+    /// In bytes. The default is a share of what the machine has free.
+    pub max_memory: Option<u64>,
+    /// For exploring and solving. Each run of PRISM may take as long again.
+    pub timeout: Option<Duration>,
+    /// The default is one for each core.
+    pub threads: Option<usize>,
+    /// Set this from another thread to end the work early, with the bounds so far.
+    pub interrupt: Arc<AtomicBool>,
+    /// Told how far the work has come.
+    pub progress: Option<Observer>,
+    /// For this project's tests, and no stable interface.
+    #[doc(hidden)]
+    pub force_projection: bool,
+    /// Likewise.
+    #[doc(hidden)]
+    pub force_method: Option<String>,
+}
+
+impl Options {
+    /// Refuses values that are out of range, whatever the model.
+    pub fn check(&self) -> Result<(), Error> {
+        let mut problems = Vec::new();
+        let mut require = |flag: &str, value: Option<f64>, test: fn(f64) -> bool, wanted: &str| {
+            if let Some(value) = value.filter(|&value| !test(value)) {
+                let cause = format!("{flag} cannot be {}", number(value));
+                problems.push(Problem::new(cause, format!("give {wanted}")));
+            }
+        };
+        let shares =
+            [("--tol", self.tol), ("--window", self.window), ("--rel-window", self.rel_window)];
+        for (flag, value) in shares {
+            require(flag, value, |x| x > 0.0 && x <= 1.0, "a number above 0 and at most 1");
+        }
+        let (memory, threads) = (self.max_memory.map(|n| n as f64), self.threads.map(|n| n as f64));
+        for (flag, value) in
+            [("--step", self.step), ("--scale", self.scale), ("--max-memory", memory)]
+        {
+            require(flag, value, |x| x > 0.0 && x.is_finite(), "a finite number above 0");
+        }
+        for &time in self.time.iter().chain(&self.times) {
+            require(
+                "--time",
+                Some(time),
+                |x| x >= 0.0 && x.is_finite(),
+                "a finite number from 0 up",
+            );
+        }
+        require("--threads", threads, |x| (1.0..=1024.0).contains(&x), "from 1 to 1024");
+        let states = self.max_states.map(|n| n as f64);
+        require("--max-states", states, |x| x >= 2.0, "at least 2: the initial state and the sink");
+        for (name, values) in &self.set {
+            let flag = format!("--set {name}");
+            values
+                .iter()
+                .for_each(|&value| require(&flag, Some(value), f64::is_finite, "a finite number"));
+        }
+        for (at, (name, values)) in self.set.iter().enumerate() {
+            if values.is_empty() || self.set[..at].iter().any(|(earlier, _)| earlier == name) {
+                let cause = format!("--set {name} must be given once, with at least one value");
+                problems
+                    .push(Problem::new(cause, format!("to sweep it, write --set {name}=1,2,3")));
+            }
+        }
+        if self.set.iter().map(|(_, values)| values.len() as f64).product::<f64>()
+            > limits::SWEEP_POINTS as f64
+        {
+            let cause =
+                format!("the sweep has more than the limit of {} points", limits::SWEEP_POINTS);
+            problems
+                .push(Problem::new(cause, "take fewer values, or spread them over several runs"));
+        }
+        Error::check(problems)
+    }
+}

@@ -1,0 +1,84 @@
+//! The pipeline for one set of values: explore, solve, write, confirm.
+
+use super::deliver::{self, deliver};
+use super::request::Request;
+use crate::base::budget::Budget;
+use crate::base::problem::Problem;
+use crate::chain::Chains;
+use crate::export::{self, Destination};
+use crate::plan::{Plan, Question};
+use crate::refine::record::{record_chain, record_findings};
+use crate::refine::rounds::Rounds;
+use crate::refine::simulation::{self, Shortfall};
+use crate::report::{Outcome, Report};
+
+/// Returns the chain, if one was built.
+pub fn run(
+    plan: &Plan,
+    request: &Request,
+    destination: Option<&Destination>,
+    budget: &Budget,
+    report: &mut Report,
+) -> Result<Option<Chains>, Problem> {
+    let outcome = |question: &Question| Outcome {
+        property: question.text.clone(),
+        name: question.name.clone(),
+        set: plan.set.clone(),
+        time_bound: question.query.measure.time_bound(),
+        is_quantity: question.query.measure.is_quantity(),
+        ..Outcome::default()
+    };
+    let mut outcomes: Vec<Outcome> = plan.questions.iter().map(outcome).collect();
+    let needs_chain = match destination {
+        _ if !request.rounds.no_solve => true,
+        Some(_) => export::needs_chain(&request.delivery.formats),
+        None => !request.simulation.is_asked(),
+    };
+    let mut chains = None;
+    if needs_chain {
+        let rounds = solve(plan, request, budget, &mut outcomes, report)?;
+        if let Some(destination) = destination {
+            let settings = (&request.delivery, &request.rounds);
+            deliver(plan, settings, &rounds, destination, &mut outcomes, report)?;
+        }
+        chains = Some(rounds.chains);
+    } else {
+        simulation::as_asked(plan, &request.simulation, budget, &mut outcomes, report)?;
+        if let Some(destination) = destination {
+            deliver::convert(plan, &request.delivery, destination, report)?;
+        }
+    }
+    report.results.extend(outcomes);
+    Ok(chains)
+}
+
+/// Finds a chain and the bounds on it, and adds the estimates by simulation.
+fn solve(
+    plan: &Plan,
+    request: &Request,
+    budget: &Budget,
+    outcomes: &mut [Outcome],
+    report: &mut Report,
+) -> Result<Rounds, Problem> {
+    let runs = &request.simulation;
+    let rounds =
+        Rounds::run(plan, &request.rounds, &simulation::solver_budget(plan, runs, budget))?;
+    request.rounds.monitor.tell("counting", rounds.chains.states(), None);
+    record_chain(&rounds, report);
+    if !request.rounds.no_solve {
+        record_findings(plan, &rounds, outcomes, report);
+    } else if request.planning.observes() && !runs.is_asked() {
+        report.warn(
+            "moments and distributions need the built-in solver, so --no-solve leaves them out",
+        );
+    }
+    simulation::as_asked(plan, runs, &budget.with_grace(), outcomes, report)?;
+    if rounds.stopped.is_some() {
+        let shortfall = Shortfall {
+            questions: (0..plan.questions.len()).map(|index| rounds.is_short(index)).collect(),
+            observation: rounds.is_observation_short(),
+        };
+        simulation::where_short(plan, runs, &shortfall, &budget.with_grace(), outcomes, report);
+    }
+    Ok(rounds)
+}

@@ -1,0 +1,167 @@
+//! [`Options`], checked once and dealt out, so that each step sees only the choices that are its own.
+
+use std::path::PathBuf;
+
+use super::options::Options;
+use super::{confirm, deliver};
+use crate::base::budget::Forced;
+use crate::base::problem::{Error, Problem};
+use crate::base::progress::Monitor;
+use crate::base::resources::Resources;
+use crate::export::Format;
+use crate::network;
+use crate::plan::{self, lumping};
+use crate::refine::accuracy::Accuracy;
+use crate::refine::simulation::Runs;
+use crate::refine::{rounds, simulation};
+use crate::report::Point;
+
+pub struct Request {
+    /// The values of each name that is set.
+    pub values: Vec<(String, Vec<f64>)>,
+    /// Where the files go, if any are written.
+    pub folder: Option<PathBuf>,
+    /// The parameters to differentiate in; an empty list means all.
+    pub sensitivity: Option<Vec<String>>,
+    pub resources: Resources,
+    pub planning: plan::Settings,
+    pub rounds: rounds::Settings,
+    pub simulation: simulation::Settings,
+    pub delivery: deliver::Settings,
+}
+
+impl Request {
+    pub fn new(options: &Options) -> Result<Self, Error> {
+        options.check()?;
+        let (monitor, resources) = (Monitor::new(options.progress.clone()), resources(options));
+        let prism = options.run_prism.then(|| confirm::Settings {
+            launcher: options.prism.clone(),
+            arguments: options.prism_args.clone(),
+            resources: resources.clone(),
+            monitor: monitor.clone(),
+        });
+        Ok(Self {
+            values: options.set.clone(),
+            folder: options.out.clone(),
+            sensitivity: options.sensitivity.clone(),
+            planning: planning(options),
+            rounds: rounds::Settings {
+                accuracy: Accuracy::new(options.window, options.rel_window),
+                tol: options.tol,
+                no_solve: options.no_solve,
+                limits_states: options.max_states.is_some(),
+                needs_one_chain: options.out.is_some() || options.sensitivity.is_some(),
+                monitor: monitor.clone(),
+            },
+            simulation: simulation::Settings {
+                runs: runs(options),
+                seed: options.seed,
+                monitor: monitor.clone(),
+            },
+            delivery: deliver::Settings {
+                formats: formats(options),
+                phases: options.phases,
+                time: options.time,
+                prism,
+                resources: resources.clone(),
+                monitor,
+            },
+            resources,
+        })
+    }
+
+    /// Every combination of the values, with the last name changing fastest.
+    pub fn points(&self) -> Vec<Point> {
+        self.values.iter().fold(vec![Point::new()], |points, (name, values)| {
+            let with = |point: &Point, value| {
+                point.clone().into_iter().chain([(name.clone(), value)]).collect()
+            };
+            points
+                .iter()
+                .flat_map(|point| values.iter().map(move |&value| with(point, value)))
+                .collect()
+        })
+    }
+
+    /// The one point of a call that takes no sweep.
+    pub fn only_point(&self) -> Result<Point, Problem> {
+        match <[Point; 1]>::try_from(self.points()) {
+            Ok([point]) => Ok(point),
+            Err(_) => Err(Problem::new("this call takes no sweep", "set one value for each name")),
+        }
+    }
+}
+
+fn resources(options: &Options) -> Resources {
+    Resources {
+        states: options.max_states,
+        bytes: options.max_memory,
+        timeout: options.timeout,
+        threads: options.threads,
+        interrupt: options.interrupt.clone(),
+        forced: Forced {
+            projection: options.force_projection,
+            method: options.force_method.clone(),
+        },
+    }
+}
+
+fn planning(options: &Options) -> plan::Settings {
+    // Adding 0 turns -0 into 0.
+    let mut times: Vec<f64> = options.times.iter().map(|time| time + 0.0).collect();
+    times.sort_by(f64::total_cmp);
+    times.dedup();
+    plan::Settings {
+        reading: reading(options),
+        properties: options.properties.clone(),
+        no_constraints: options.no_constraints,
+        needs_no_question: options.tol.is_some(),
+        time: times.last().copied().or(options.time),
+        step: options.step,
+        times,
+        moments: options.moments.clone(),
+        distributions: options.distributions.clone(),
+        keep: options.keep.clone(),
+        keep_all: options.keep_all,
+        lumping: lumping::Settings {
+            is_asked: options.lump,
+            writes_files: options.out.is_some(),
+            differentiates: options.sensitivity.is_some(),
+        },
+        files: plan::restate::Settings {
+            formats: formats(options),
+            undefined: options.undefined.clone(),
+        },
+    }
+}
+
+/// Each point adds the values that it sets.
+fn reading(options: &Options) -> network::Settings {
+    network::Settings {
+        set: Point::new(),
+        scale: options.scale,
+        round: options.round,
+        ignore_volumes: options.ignore_volumes,
+        split_reversible: options.split_reversible,
+        one_way: options.one_way.clone(),
+        counts: options.counts,
+        units: options.units,
+        combinatorial: options.combinatorial,
+        time_names: options.time_names.clone(),
+    }
+}
+
+fn runs(options: &Options) -> Runs {
+    match options.simulate {
+        Some(0) => Runs::None,
+        Some(runs) => Runs::Asked(runs),
+        None if options.no_solve => Runs::None,
+        None => Runs::WhereShort,
+    }
+}
+
+/// The explicit files are the default, and what PRISM is run on.
+fn formats(options: &Options) -> Vec<Format> {
+    let needs_explicit = options.formats.is_empty() || options.run_prism;
+    needs_explicit.then_some(Format::Explicit).into_iter().chain(options.formats.clone()).collect()
+}

@@ -1,0 +1,305 @@
+//! The derivative of each result in the parameters.
+
+mod differences;
+mod nudge;
+mod preset;
+
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+use rayon::prelude::*;
+
+use crate::base::budget::{Budget, Stopped};
+use crate::base::problem::{Error, Problem};
+use crate::base::text::listed;
+use crate::chain::Chains;
+use crate::network::{self, Names};
+use crate::plan::model::Model;
+use crate::plan::reading;
+use crate::plan::{self, Plan, Question, prepare};
+use crate::refine::accuracy::Accuracy;
+use crate::refine::rounds::{self, Rounds};
+use crate::report::{Outcome, Point, Report, Sensitivity};
+use crate::sbml::Kind;
+use crate::solve::Effort;
+use crate::solve::sensitivity::{Failure, Response, Subject, respond};
+use nudge::{Derivative, NOT_WHOLE, Obstacle, Setting};
+
+/// A chain of up to this many states is cheap to grow, so that its derivatives get more digits.
+const CHEAP_TO_GROW: usize = 5_000;
+/// What it is then grown to: a relative window, and the most states.
+const FINER_REL_WINDOW: f64 = 1e-8;
+const FINER_STATES: usize = 20_000;
+/// The share of the time that is left which finding a chain may take. The passes need the rest.
+const SHARE_FOR_CHAIN: f64 = 0.5;
+
+/// A window of more than this share of a result is wider than the default target allows.
+const VAGUE: f64 = 0.2;
+const NO_SCALE: Obstacle =
+    "is 0, which gives a difference no scale; give it a small value with --set";
+
+/// The parameters that are `asked` for, or with none all, with their values at `set`.
+pub fn parameters(
+    model: &Model,
+    settings: &network::Settings,
+    asked: &[String],
+    set: &Point,
+) -> Result<Point, Error> {
+    let (document, set) = (&model.document, Names::by_id(&model.document, set).0);
+    let network = reading::network(model, settings, &set);
+    let has_rule = |id: &str| document.rules.iter().any(|rule| rule.variable == id);
+    let value = |id: &str| {
+        let own = set.get(id).or(network.description.values.get(id)).copied();
+        let initial =
+            || network.description.species.iter().find(|species| species.id == id)?.initial;
+        own.or_else(initial).or_else(|| network.names.resolve(id).ok()?.constant())
+    };
+    if asked.is_empty() {
+        let declared = document
+            .symbols
+            .iter()
+            .filter(|(_, symbol)| matches!(symbol.kind, Kind::Parameter | Kind::LocalParameter));
+        let supplied = set.keys().filter(|id| !document.symbols.contains_key(*id));
+        let ids = declared.map(|(id, _)| id).chain(supplied).filter(|id| !has_rule(id));
+        return Ok(ids
+            .filter_map(|id| Some((id.clone(), value(id).filter(|x| x.is_finite())?)))
+            .collect());
+    }
+    let one = |text: &String| {
+        let id = network.names.id(text)?;
+        network.names.resolve(id)?;
+        match value(id).filter(|value| value.is_finite() && !has_rule(id)) {
+            Some(value) => Ok((id.to_owned(), value)),
+            None => Err(Problem::new(
+                format!("`{id}` has no value of its own"),
+                "name the parameters that it is computed from",
+            )),
+        }
+    };
+    Ok(asked
+        .iter()
+        .map(one)
+        .collect::<Result<_, _>>()
+        .map_err(|p: Problem| p.within("--sensitivity"))?)
+}
+
+/// The plan that tracks only what a question depends on, and the question in it.
+fn own_part(plan: &Plan, index: usize) -> Option<(&Plan, &Question)> {
+    let mut slices = plan.slices.iter();
+    let in_slice = slices
+        .find_map(|slice| Some((&slice.plan, slice.questions.iter().position(|&at| at == index)?)));
+    let (plan, index) = in_slice.unwrap_or((plan, index));
+    Some((plan, plan.questions.get(index)?))
+}
+
+fn setting(plan: &Plan, index: usize) -> Option<Setting<'_>> {
+    own_part(plan, index)
+        .map(|(plan, question)| Setting { system: &plan.system, measure: &question.query.measure })
+}
+
+/// One point whose results are the last in the report.
+pub struct Solved<'a> {
+    pub model: &'a Model,
+    pub planning: &'a plan::Settings,
+    pub rounds: &'a rounds::Settings,
+    pub plan: &'a Plan,
+    /// Whether the user named the parameters, and so wants those that have no effect too.
+    pub are_named: bool,
+    pub budget: &'a Budget,
+}
+
+impl Solved<'_> {
+    /// Adds the derivatives in `parameters`. `chains` are those that the results came from.
+    pub fn differentiate(
+        &self,
+        parameters: &Point,
+        mut chains: Option<Chains>,
+        report: &mut Report,
+    ) -> Result<(), Problem> {
+        if self.rounds.no_solve || self.plan.questions.is_empty() {
+            report.warn("--sensitivity needs a property and the built-in solver");
+            return Ok(());
+        }
+        self.rounds.monitor.tell("differentiating", 0, None);
+        let first = report.results.len() - self.plan.questions.len();
+        let (mut responses, mut is_fine) = (Vec::new(), false);
+        for index in 0..self.plan.questions.len() {
+            let Some((plan, question)) = own_part(self.plan, index) else { continue };
+            let Some(subject) = Subject::of(&question.query.measure) else {
+                report.warn(format!("{} has no sensitivities: they need a probability or a reward with a time bound and no nesting", question.text));
+                continue;
+            };
+            let is_vague = is_vague(&report.results[first + index]);
+            if let Some(stopped) = report.stopped.filter(|_| is_vague) {
+                Self::give_up(&question.text, stopped, report);
+                continue;
+            }
+            let own = match chains.take().filter(|chains| Arc::ptr_eq(&chains.system, &plan.system))
+            {
+                Some(own) if is_fine => own,
+                Some(own) => self.finer(plan, own)?,
+                None => self.finer(plan, chains_of(plan, self.rounds, self.budget)?)?,
+            };
+            if is_vague && own.states() > FINER_STATES {
+                report.warn(format!("the sensitivities of {} are rough, as its bounds are wide; pass --rel-window 0.01", question.text));
+            }
+            let upper = report.results[first + index].upper.filter(|_| subject.reward().is_none());
+            match respond(&own, subject, upper.unwrap_or(1.0), &Effort::new(self.budget)) {
+                Ok(response) => responses.push((index, response)),
+                Err(Failure::Model(problem)) => return Err(problem),
+                Err(Failure::Stopped(stopped)) => Self::give_up(&question.text, stopped, report),
+            }
+            (chains, is_fine) = (Some(own), true);
+        }
+        if !responses.is_empty() {
+            self.record(parameters, &responses, first, report);
+        }
+        Ok(())
+    }
+
+    fn give_up(subject: &str, stopped: Stopped, report: &mut Report) {
+        report.warn(format!("the work ended before the sensitivities of {subject} were found"));
+        report.stopped.get_or_insert(stopped);
+    }
+
+    fn finer(&self, plan: &Plan, chains: Chains) -> Result<Chains, Problem> {
+        if chains.is_complete() || chains.states() > CHEAP_TO_GROW || self.budget.states.is_some() {
+            return Ok(chains);
+        }
+        let accuracy = Accuracy::new(self.rounds.accuracy.window(), Some(FINER_REL_WINDOW));
+        let finer = chains_of(
+            plan,
+            &rounds::Settings { accuracy, ..self.rounds.clone() },
+            &Budget { states: Some(FINER_STATES), ..self.budget.clone() },
+        )?;
+        Ok(if finer.states() > chains.states() { finer } else { chains })
+    }
+
+    /// The plan of the point with one value changed, if the model can be read there.
+    fn replanned(&self, id: &str, value: f64) -> Option<Plan> {
+        let mut set = Names::by_id(&self.model.document, &self.plan.set).0;
+        set.insert(id.into(), value);
+        // No distribution is differentiated, so its list of times would only cost work.
+        let planning = plan::Settings { times: Vec::new(), ..self.planning.clone() };
+        prepare(self.model, &planning, &set, false).plan.ok()
+    }
+
+    /// For each response, the derivative in one parameter, or `None` if it does not depend on it.
+    fn derivatives(
+        &self,
+        id: &str,
+        value: f64,
+        responses: &[(usize, Response)],
+    ) -> Vec<Derivative> {
+        nudge::derivatives(value, |nudged| {
+            let nudged = self.replanned(id, nudged);
+            let change = |(index, response): &(usize, Response)| {
+                let other = nudged.as_ref().and_then(|plan| setting(plan, *index));
+                let (base, other) = setting(self.plan, *index).zip(other).ok_or(NOT_WHOLE)?;
+                nudge::change(response, base, other)
+            };
+            responses.iter().map(change).collect()
+        })
+    }
+
+    fn by_differences(&self, id: &str, value: f64, index: usize) -> Result<Derivative, Stopped> {
+        let sides = [1.0 - differences::STEP, 1.0 + differences::STEP].map(|factor| factor * value);
+        let [Some(low), Some(high)] = sides.map(|x| self.replanned(id, x)) else {
+            return Ok(Err(NOT_WHOLE));
+        };
+        if value == 0.0 {
+            return Ok(Err(NO_SCALE));
+        }
+        let below = differences::value(&low, index, self.rounds, self.budget)?;
+        let above = differences::value(&high, index, self.rounds, self.budget)?;
+        Ok(Ok(Some((above - below) / (sides[1] - sides[0]))))
+    }
+
+    /// By parameter and response.
+    fn all_derivatives(
+        &self,
+        parameters: &Point,
+        responses: &[(usize, Response)],
+    ) -> Result<Vec<Vec<Derivative>>, Stopped> {
+        let parameters: Vec<(&String, &f64)> = parameters.iter().collect();
+        let each = parameters.par_iter().map(|&(id, &value)| match self.budget.expired() {
+            None => Ok(self.derivatives(id, value, responses)),
+            Some(stopped) => Err(stopped),
+        });
+        let mut all: Vec<Vec<Derivative>> = each.collect::<Result<_, _>>()?;
+        for (&(id, &value), derivatives) in parameters.iter().zip(&mut all) {
+            for ((index, response), derivative) in responses.iter().zip(derivatives) {
+                if response.is_blank && matches!(derivative, Ok(Some(_))) {
+                    *derivative = self.by_differences(id, value, *index)?;
+                }
+            }
+        }
+        Ok(all)
+    }
+
+    fn record(
+        &self,
+        parameters: &Point,
+        responses: &[(usize, Response)],
+        first: usize,
+        report: &mut Report,
+    ) {
+        let all = match self.all_derivatives(parameters, responses) {
+            Ok(all) => all,
+            Err(stopped) => return Self::give_up("the results", stopped, report),
+        };
+        for (at, (index, response)) in responses.iter().enumerate() {
+            let (outcome, mut left_out) =
+                (&mut report.results[first + index], IndexMap::<_, Vec<_>>::new());
+            for ((id, &value), derivatives) in parameters.iter().zip(&all) {
+                match derivatives[at] {
+                    Ok(None) if !self.are_named => {}
+                    Ok(derivative) => {
+                        let (id, derivative) = (id.clone(), derivative.unwrap_or(0.0) + 0.0);
+                        let elasticity = derivative * value / result(outcome, response) + 0.0;
+                        outcome.sensitivities.push(Sensitivity {
+                            id,
+                            value,
+                            derivative,
+                            elasticity,
+                        });
+                    }
+                    Err(obstacle) => left_out.entry(obstacle).or_default().push(id),
+                }
+            }
+            let property = outcome.property.clone();
+            if outcome.sensitivities.is_empty() && left_out.is_empty() {
+                report.warn(format!("{property} depends on no parameter"));
+            }
+            for (obstacle, ids) in left_out {
+                let (names, pronoun) =
+                    (listed(&ids, ids.len()), if ids.len() > 1 { "each" } else { "it" });
+                report.warn(format!(
+                    "{property} gets no derivative in {names}: {pronoun} {obstacle}"
+                ));
+            }
+        }
+    }
+}
+
+fn chains_of(plan: &Plan, settings: &rounds::Settings, budget: &Budget) -> Result<Chains, Problem> {
+    Ok(Rounds::run(plan, settings, &budget.with_share_of_time(SHARE_FOR_CHAIN))?.chains)
+}
+
+/// Whether the chain behind a result says too little of it for a derivative.
+fn is_vague(outcome: &Outcome) -> bool {
+    let bounds = outcome.lower.zip(outcome.upper).filter(|(_, upper)| upper.is_finite());
+    bounds.is_some_and(|(lower, upper)| upper - lower > VAGUE * upper.abs().max(lower.abs()))
+}
+
+/// The best guess at a result.
+fn result(outcome: &Outcome, response: &Response) -> f64 {
+    let middle = outcome.lower.zip(outcome.upper).map(|(lower, upper)| lower.midpoint(upper));
+    let guess = if response.is_blank {
+        middle.filter(|x| x.is_finite()).unwrap_or(f64::NAN)
+    } else {
+        response.value
+    };
+    let at_least = guess.max(outcome.lower.unwrap_or(f64::NEG_INFINITY));
+    at_least.min(outcome.upper.unwrap_or(f64::INFINITY))
+}

@@ -1,0 +1,278 @@
+//! The questions of one point, resolved against the model and sliced.
+
+pub mod lumping;
+pub mod model;
+mod questions;
+pub mod reading;
+pub mod restate;
+mod settings;
+mod slices;
+
+use std::sync::Arc;
+
+pub use questions::{Observable, Question};
+pub use settings::Settings;
+
+use crate::base::limits;
+use crate::base::problem::{Error, Problem};
+use crate::base::text::listed;
+use crate::base::time::instant;
+use crate::export::Format;
+use crate::expr::Expr;
+use crate::network::{Description, Names, Network, System, require_stepwise};
+use crate::property::Measure;
+use crate::report::Point;
+use model::Model;
+use restate::Restated;
+
+/// A multiple of the step that is within this share of the end is the end, but for rounding.
+const SAME_TIME: f64 = 1e-12;
+
+/// All expressions are over the slots of `system`.
+pub struct Plan {
+    /// The values that were set, as the user named them.
+    pub set: Point,
+    pub system: Arc<System>,
+    pub questions: Vec<Question>,
+    pub moments: Vec<Observable>,
+    pub distributions: Vec<Vec<Observable>>,
+    pub rewards: Vec<Observable>,
+    /// The times at which the whole distribution matters; empty if it does not.
+    pub times: Vec<f64>,
+    /// The questions that read fewer species than all do together, grouped by those species.
+    pub slices: Vec<Slice>,
+    pub restated: Restated,
+}
+
+/// Some questions on the part of the model that they alone depend on.
+pub struct Slice {
+    /// Their indices in the whole plan.
+    pub questions: Vec<usize>,
+    pub plan: Plan,
+}
+
+/// The description is filled as far as possible even where there is no plan.
+pub struct Prepared {
+    pub description: Description,
+    pub notes: Vec<String>,
+    pub plan: Result<Plan, Error>,
+}
+
+struct Planner<'a> {
+    network: Network,
+    settings: &'a Settings,
+    problems: Vec<Problem>,
+    only_describe: bool,
+}
+
+pub fn prepare(model: &Model, settings: &Settings, set: &Point, only_describe: bool) -> Prepared {
+    let (point, mut problems) = Names::by_id(&model.document, set);
+    let mut network = reading::network(model, &settings.reading, &point);
+    if settings.properties.is_empty() {
+        let note = reading::first_to_fail(&network, settings.time);
+        network.notes.extend(note);
+    }
+    problems.append(&mut network.problems);
+    let mut planner = Planner { network, settings, problems, only_describe };
+    let plan = planner.plan(set);
+    Prepared { description: planner.network.description, notes: planner.network.notes, plan }
+}
+
+/// 0, `step`, 2 `step` and so on, and `end`.
+fn grid(step: f64, end: f64) -> Result<Vec<f64>, Problem> {
+    if end / step >= limits::COURSE_POINTS as f64 {
+        let cause =
+            format!("the course has more than the limit of {} times", limits::COURSE_POINTS);
+        return Err(Problem::new(cause, "take a larger --step"));
+    }
+    // Rounding gives 0.3 for three steps of 0.1.
+    let multiples =
+        (0..).map(|count| format!("{:.14e}", f64::from(count) * step).parse().unwrap_or(end));
+    Ok(multiples
+        .take_while(|&time| time < end * (1.0 - SAME_TIME))
+        .chain([end])
+        .map(instant)
+        .collect())
+}
+
+impl<'a> Planner<'a> {
+    fn checked<T>(&mut self, result: Result<T, Problem>) -> Option<T> {
+        result.map_err(|problem| self.problems.push(problem)).ok()
+    }
+
+    fn plan(&mut self, set: &Point) -> Result<Plan, Error> {
+        let settings = self.settings;
+        if settings.no_constraints {
+            self.network.constraints.clear();
+        }
+        let asked = self.asked();
+        let mut questions = questions::gather(&mut self.network, &asked, &mut self.problems);
+        questions.iter_mut().for_each(|question| question.times = self.course(question));
+        let moments = self.moments();
+        let distributions: Vec<Vec<Observable>> = settings
+            .distributions
+            .iter()
+            .map(|ids| self.observables(ids, "--distribution"))
+            .collect();
+        let kept = self.observables(&settings.keep, "--keep");
+        let times = self.times(&questions);
+        if self.problems.is_empty() && self.network.events.is_empty() && !self.only_describe {
+            self.problems.extend(self.network.initial_faults());
+        }
+        Error::check(std::mem::take(&mut self.problems))?;
+
+        let observed = moments.iter().chain(distributions.iter().flatten()).map(|(_, expr)| expr);
+        let always = slices::Always {
+            exprs: kept.iter().map(|(_, expr)| expr).collect(),
+            everything: settings.keep_all,
+        };
+        let needs = always.with(questions.iter(), observed.collect(), times.last().copied());
+        let system = match self.only_describe && needs.horizon.is_infinite() {
+            true => self.network.outline(&needs)?,
+            false => self.network.slice(&needs)?,
+        };
+        self.describe(&system);
+        for (id, expr) in moments.iter().chain(distributions.iter().flatten()) {
+            require_stepwise(&system.relocate(expr)).map_err(|p| p.within(&format!("`{id}`")))?;
+        }
+        Error::check(questions.iter().filter_map(|q| q.fault_with_time(&system)).collect())?;
+        let network = &mut self.network;
+        let system =
+            lumping::lumped(network, system, &needs, settings.lumping, self.only_describe)?;
+        let time = times.last().copied();
+        let asked =
+            restate::Asked { needs: &needs, questions: &questions, moments: &moments, time };
+        let (system, restated) = restate::restate(network, system, &asked, &settings.files)?;
+        let is_shared = questions.len() + usize::from(!times.is_empty()) > 1 && !self.only_describe;
+        let groups =
+            if is_shared { always.groups(&self.network, &questions, &system) } else { Vec::new() };
+        let slices = groups.into_iter().map(|(own, indices)| Slice {
+            plan: Plan {
+                set: set.clone(),
+                questions: indices.iter().map(|&at| questions[at].on(&own)).collect(),
+                system: Arc::new(own),
+                moments: Vec::new(),
+                distributions: Vec::new(),
+                rewards: Vec::new(),
+                times: Vec::new(),
+                slices: Vec::new(),
+                restated: Restated::default(),
+            },
+            questions: indices,
+        });
+        let slices = slices.collect();
+
+        let questions = questions.iter().map(|question| question.on(&system)).collect();
+        let relocate = |all: Vec<Observable>| -> Vec<Observable> {
+            all.into_iter().map(|(id, expr)| (id, system.relocate(&expr))).collect()
+        };
+        let (moments, distributions) =
+            (relocate(moments), distributions.into_iter().map(relocate).collect());
+        let mut rewards = moments.clone();
+        if settings.files.formats.contains(&Format::Srew) {
+            let all = system
+                .variables
+                .iter()
+                .enumerate()
+                .map(|(slot, v)| (v.id.clone(), Expr::Slot(slot)));
+            rewards.extend(all.filter(|(id, _)| moments.iter().all(|(known, _)| known != id)));
+        }
+        Ok(Plan {
+            set: set.clone(),
+            system: Arc::new(system),
+            questions,
+            moments,
+            distributions,
+            rewards,
+            times: if settings.times.is_empty() { times } else { settings.times.clone() },
+            slices,
+            restated,
+        })
+    }
+
+    fn asked(&self) -> questions::Asked<'a> {
+        questions::Asked {
+            properties: &self.settings.properties,
+            time: self.settings.time,
+            has_other_work: self.only_describe || self.settings.needs_no_question,
+        }
+    }
+
+    fn course(&mut self, question: &Question) -> Vec<f64> {
+        let Some(step) = self.settings.step else { return Vec::new() };
+        let measure = &question.query.measure;
+        let end = measure
+            .time_bound()
+            .or(self.settings.time.filter(|_| matches!(measure, Measure::Until(_))));
+        if end.is_none() {
+            let lack =
+                if measure.horizon().is_finite() { "several time bounds" } else { "no time bound" };
+            self.network.notes.push(format!("{} has {lack}, so it has no course", question.text));
+        }
+        end.and_then(|end| self.checked(grid(step, end))).unwrap_or_default()
+    }
+
+    fn observables(&mut self, ids: &[String], flag: &str) -> Vec<Observable> {
+        let mut found = indexmap::IndexMap::new();
+        for text in ids {
+            let names = &self.network.names;
+            let observable =
+                names.id(text).and_then(|id| Ok((id.to_owned(), names.observable(id)?)));
+            found.extend(self.checked(observable.map_err(|problem| problem.within(flag))));
+        }
+        found.into_iter().collect()
+    }
+
+    fn moments(&mut self) -> Vec<Observable> {
+        match self.settings.moments.as_deref() {
+            Some([]) if self.problems.is_empty() => {
+                let Network { description, names, notes, .. } = &mut self.network;
+                let species =
+                    description.species.iter().filter(|species| species.initial.is_some());
+                let (ids, smooth): (Vec<String>, Vec<String>) = species
+                    .map(|species| species.id.clone())
+                    .partition(|id| names.observable(id).is_ok() || names.resolve(id).is_err());
+                if !smooth.is_empty() {
+                    notes.push(format!(
+                        "--moments leaves out {}, which a rule makes vary continuously with time",
+                        listed(smooth, 5)
+                    ));
+                }
+                self.observables(&ids, "--moments")
+            }
+            ids => self.observables(ids.unwrap_or_default(), "--moments"),
+        }
+    }
+
+    fn times(&mut self, questions: &[Question]) -> Vec<f64> {
+        let settings = self.settings;
+        if !settings.observes() {
+            let is_unbounded = |question: &Question| question.query.measure.horizon().is_infinite();
+            if settings.time.is_some()
+                && settings.step.is_none()
+                && questions.iter().any(is_unbounded)
+            {
+                self.network.notes.push(
+                    "--time does not bound a property; write the bound into it, as in F<=100"
+                        .into(),
+                );
+            }
+            return settings.time.filter(|_| questions.is_empty()).into_iter().collect();
+        }
+        let ends = questions.iter().filter_map(|question| question.query.measure.time_bound());
+        let untimed = || Problem::new("moments and distributions need a time", "pass --time T");
+        let end = settings.time.or(ends.reduce(f64::max)).ok_or_else(untimed);
+        let times = end
+            .and_then(|end| settings.step.map_or(Ok(vec![instant(end)]), |step| grid(step, end)));
+        self.checked(times).unwrap_or_default()
+    }
+
+    fn describe(&mut self, system: &System) {
+        let tracked: std::collections::HashSet<&str> =
+            system.variables.iter().map(|v| &*v.id).collect();
+        self.network.description.sliced_away = self.network.sliced_away(system);
+        for species in &mut self.network.description.species {
+            species.tracked = tracked.contains(&*species.id);
+        }
+    }
+}

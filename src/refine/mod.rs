@@ -1,0 +1,8 @@
+//! Working on the questions until they are answered as accurately as was asked, or a budget runs out.
+
+pub mod accuracy;
+pub mod advice;
+mod observe;
+pub mod record;
+pub mod rounds;
+pub mod simulation;

@@ -1,0 +1,106 @@
+//! What the solver found, as entries of the report.
+
+use super::accuracy::verdict;
+use super::observe::Observation;
+use super::rounds::{Finding, Rounds};
+use crate::base::text::{listed, number};
+use crate::export;
+use crate::plan::{Plan, Question};
+use crate::report::{ChainSize, CoursePoint, Kind, Outcome, Report, Verdict};
+use crate::solve::{Answer, Obstacle};
+
+/// Moments that leave out more than this share of the mass get a warning, whose text names it.
+const MUCH_LOST: f64 = 0.01;
+
+pub fn record_chain(rounds: &Rounds, report: &mut Report) {
+    let chains = &rounds.chains;
+    let size = ChainSize {
+        states: chains.states(),
+        transitions: chains.phases.iter().map(export::transitions).sum(),
+        complete: chains.is_complete(),
+        phases: Some(chains.phases.len()).filter(|&phases| phases > 1),
+    };
+    if size.complete && size.states == 2 {
+        report.warn("no reaction that matters can fire, so the chain has one state");
+    }
+    report.chain = report.chain.filter(|known| known.states >= size.states).or(Some(size));
+    report.stopped = report.stopped.or(rounds.stopped);
+}
+
+pub fn record_findings(
+    plan: &Plan,
+    rounds: &Rounds,
+    outcomes: &mut [Outcome],
+    report: &mut Report,
+) {
+    if let Some(seen) = &rounds.observation {
+        warn_of_moments(seen, report);
+        report.moments.extend_from_slice(&seen.moments);
+        report.distributions.extend_from_slice(&seen.distributions);
+    }
+    for ((question, finding), outcome) in plan.questions.iter().zip(&rounds.findings).zip(outcomes)
+    {
+        let Some(Finding { answer, is_confirmed, .. }) = finding else { continue };
+        let (lower, upper) = (answer.bounds.lower, answer.bounds.upper);
+        outcome.is_quantity = question.query.measure.is_quantity();
+        outcome.kind = Some(if answer.is_estimate || plan.system.is_estimate {
+            Kind::Estimate
+        } else {
+            Kind::Bounds
+        });
+        (outcome.lower, outcome.upper) = (Some(lower), Some(upper));
+        outcome.verdict = question.query.threshold.map(|threshold| {
+            match answer.is_estimate && !is_confirmed && !rounds.chains.is_complete() {
+                true => Verdict::Undecided,
+                false => verdict(lower, upper, threshold),
+            }
+        });
+        let course = question.times.iter().zip(&answer.course);
+        outcome.course =
+            course.map(|(&time, b)| CoursePoint { time, lower: b.lower, upper: b.upper }).collect();
+        if answer.is_estimate {
+            report.warn(why_an_estimate(question, answer));
+        }
+    }
+}
+
+fn why_an_estimate(question: &Question, answer: &Answer) -> String {
+    let basis = match question.query.measure.has_steady_state() {
+        true => "the steady state of a truncated chain",
+        false => "a guess at what happens in the states that were not kept",
+    };
+    let reason = match answer.obstacle {
+        Some(Obstacle::Because(reason)) => format!(", and {reason}"),
+        _ => String::new(),
+    };
+    format!("{} gets an estimate, not proven bounds: it rests on {basis}{reason}", question.text)
+}
+
+fn warn_of_moments(seen: &Observation, report: &mut Report) {
+    if seen.moments.iter().any(|moments| moments.lost > MUCH_LOST) {
+        report.warn("the moments leave out more than 1% of the mass, and have no value where all of it was lost");
+    }
+    let mut unproven = indexmap::IndexMap::<&str, Vec<&str>>::new();
+    seen.unproven.iter().for_each(|(id, reason)| unproven.entry(reason).or_default().push(id));
+    for (reason, ids) in unproven {
+        report.warn(format!(
+            "the mean of {} is an estimate with no proven bounds, as {reason}",
+            listed(ids, 5)
+        ));
+    }
+    // The last time of each id is the worst, and speaks for the others.
+    let unsettled = seen.unsettled.iter().map(|&at| (&seen.moments[at].id, &seen.moments[at]));
+    for moments in unsettled.collect::<indexmap::IndexMap<_, _>>().values() {
+        let truth = match moments.mean_lower.zip(moments.mean_upper) {
+            Some((lower, upper)) => {
+                format!("it is proven only to lie from {lower:.3e} to {upper:.3e}")
+            }
+            None => "it may be far off".into(),
+        };
+        report.warn(format!(
+            "the mean of `{}` at time {} has not settled: the rare states that were not kept may hold much of it, so {truth}. A smaller --window keeps more of them",
+            moments.id,
+            number(moments.time)
+        ));
+    }
+}

@@ -1,0 +1,23 @@
+//! The few of the user's choices that the rounds depend on.
+
+use crate::base::progress::Monitor;
+use crate::refine::accuracy::Accuracy;
+
+#[derive(Clone)]
+pub struct Settings {
+    pub accuracy: Accuracy,
+    /// The threshold of the termination indicator.
+    pub tol: Option<f64>,
+    pub no_solve: bool,
+    pub limits_states: bool,
+    /// Whether one chain has to serve all questions, for files or for derivatives.
+    pub needs_one_chain: bool,
+    pub monitor: Monitor,
+}
+
+impl Settings {
+    /// Whether the chain grows until the answers are accurate. `--tol` alone fixes it instead.
+    pub fn refines(&self) -> bool {
+        !(self.accuracy.is_default() && self.tol.is_some())
+    }
+}

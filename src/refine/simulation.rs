@@ -1,0 +1,307 @@
+//! Estimates by simulation: beside the bounds, in their place, or where they fall short.
+
+use crate::base::budget::Budget;
+use crate::base::problem::Problem;
+use crate::base::progress::Monitor;
+use crate::base::time::{Moment, Times};
+use crate::expr::Expr;
+use crate::plan::{Observable, Plan, Question};
+use crate::property::{Measure, Reward, Span};
+use crate::report::{
+    DistributionRow, Kind, Outcome, Report, SimulatedDistribution, SimulatedMoments,
+};
+use crate::simulate::{self, Average, Earning, Quota, Reach, Simulation, Simulator, Spent, Spread};
+
+/// The runs of an estimate that was not asked for. They give a 99% interval of ±0.013 at most.
+const AUTOMATIC_RUNS: u64 = 10_000;
+/// The work that they may take: more than two cores do in ten seconds on the model sir.
+const AUTOMATIC_WORK: u64 = 2_000_000_000;
+/// The share of a timeout that is left to the solver when runs are asked for, and the least that
+/// it is ever left.
+const SOLVER_SHARE: f64 = 0.6;
+/// The most of a timeout that is kept back for an estimate that may not be needed.
+const MOST_RESERVED_SECONDS: f64 = 11.0;
+/// Three times what a unit of work takes on sir, for machines that are slow or busy.
+const SECONDS_PER_WORK: f64 = 50e-9;
+/// The runs that forecast the cost of an estimate, and their work: a millisecond or two.
+const FORECAST_RUNS: u64 = 2;
+const FORECAST_WORK: u64 = 1_600_000;
+/// No chain fits where about this many states hold the mass at one time. The largest model that is
+/// known to be solved, Majority_10_10, needs a thirtieth of it over all time.
+const HOPELESS_STATES: f64 = 1e9;
+/// Where memory is plenty, so are states: no method needs fewer bytes for each than this.
+const FEWEST_BYTES_PER_STATE: f64 = 16.0;
+/// How far a share of the few runs that judge this may be from its probability.
+const PILOT_ERROR: f64 = 0.15;
+
+/// Which results get an estimate.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Runs {
+    None,
+    /// Those that miss their target.
+    WhereShort,
+    /// All, from this many runs.
+    Asked(u64),
+}
+
+pub struct Settings {
+    pub runs: Runs,
+    pub seed: u64,
+    pub monitor: Monitor,
+}
+
+impl Settings {
+    pub fn is_asked(&self) -> bool {
+        matches!(self.runs, Runs::Asked(_))
+    }
+}
+
+/// Which results have missed their target.
+pub struct Shortfall {
+    /// For each question.
+    pub questions: Vec<bool>,
+    /// For the moments and distributions.
+    pub observation: bool,
+}
+
+/// The path formula of a question that runs can decide, and whether its opposite is asked for.
+fn reach(question: &Question) -> Option<(Reach<'_>, bool)> {
+    let measure = &question.query.measure;
+    match measure {
+        Measure::Until(until) if measure.horizon().is_finite() && !measure.is_nesting() => {
+            let (hold, goal) = (&until.hold.expr, &until.goal.expr);
+            Some((Reach { hold, goal, times: &until.times }, until.complement))
+        }
+        _ => None,
+    }
+}
+
+fn has_observation(plan: &Plan) -> bool {
+    !plan.times.is_empty() && (!plan.moments.is_empty() || !plan.distributions.is_empty())
+}
+
+/// `None` for a question that runs cannot answer.
+fn estimate(
+    simulator: &Simulator,
+    question: &Question,
+    quota: Quota,
+) -> Option<Result<(Option<Simulation>, Spent), Problem>> {
+    let measure = &question.query.measure;
+    let Measure::Reward(Reward { value, span, .. }) = measure else {
+        let (reach, complement) = reach(question)?;
+        return Some(simulate::probability(simulator, reach, complement, quota));
+    };
+    Some(match span {
+        Span::Instant(time) => simulate::at_instant(simulator, value, *time, quota),
+        Span::Cumulative(time) => {
+            let earning = Earning { rate: value, goal: None, end: Moment::after(*time) };
+            simulate::earned(simulator, earning, quota)
+        }
+        Span::Reach(goal) if !measure.is_nesting() => {
+            let earning = Earning { rate: value, goal: Some(&goal.expr), end: Moment::NEVER };
+            // Nothing else would end a run that never meets the goal.
+            let work =
+                quota.work.min(AUTOMATIC_WORK.saturating_mul(quota.runs.div_ceil(AUTOMATIC_RUNS)));
+            simulate::earned(simulator, earning, Quota { work, ..quota })
+        }
+        _ => return None,
+    })
+}
+
+fn observe(
+    simulator: &Simulator,
+    plan: &Plan,
+    quota: Quota,
+    report: &mut Report,
+) -> Result<Spent, Problem> {
+    fn exprs(observables: &[Observable]) -> Vec<&Expr> {
+        observables.iter().map(|(_, expr)| expr).collect()
+    }
+    let counted: Vec<Vec<&Expr>> = plan.distributions.iter().map(|ids| exprs(ids)).collect();
+    let (snapshots, spent) =
+        simulate::snapshots(simulator, &plan.times, &exprs(&plan.moments), &counted, quota)?;
+    let (runs, errors) = (spent.runs, Average::standard_errors(spent.runs));
+    for (&time, snapshot) in plan.times.iter().zip(snapshots).filter(|_| runs > 0) {
+        for ((id, _), average) in plan.moments.iter().zip(snapshot.averages) {
+            let (mean, sd, [low, high]) = (average.mean(), average.sd(), average.interval(errors));
+            let (set, id) = (plan.set.clone(), id.clone());
+            let moments = SimulatedMoments { set, time, id, runs, mean, sd, low, high };
+            report.simulated_moments.push(moments);
+        }
+        for (observables, histogram) in plan.distributions.iter().zip(snapshot.histograms) {
+            let ids = observables.iter().map(|(id, _)| id.clone()).collect();
+            let row = |(counts, seen)| DistributionRow { counts, p: seen as f64 / runs as f64 };
+            let rows = histogram.rows().into_iter().map(row).collect();
+            let distribution =
+                SimulatedDistribution { set: plan.set.clone(), time, ids, runs, rows };
+            report.simulated_distributions.push(distribution);
+        }
+    }
+    Ok(spent)
+}
+
+fn compare(question: &Question, outcome: &mut Outcome, report: &mut Report) {
+    match (outcome.simulation, outcome.lower.zip(outcome.upper)) {
+        (Some(seen), Some((lower, upper))) if seen.high < lower || upper < seen.low => {
+            report.warn(format!(
+                "the 99% interval of the simulation misses the bounds of {}; chance does that for up to one seed in a hundred, so try another --seed",
+                question.text
+            ));
+        }
+        (Some(_), None) => outcome.kind = Some(Kind::Estimate),
+        _ => {}
+    }
+}
+
+/// The runs that `--simulate` asks for.
+pub fn as_asked(
+    plan: &Plan,
+    settings: &Settings,
+    budget: &Budget,
+    outcomes: &mut [Outcome],
+    report: &mut Report,
+) -> Result<(), Problem> {
+    let Runs::Asked(runs) = settings.runs else { return Ok(()) };
+    if plan.questions.is_empty() && !has_observation(plan) {
+        report.warn("--simulate has nothing to estimate; pass -p, --moments or --distribution");
+    }
+    settings.monitor.tell("simulating", 0, None);
+    let simulator = Simulator::new(&plan.system, settings.seed);
+    let jobs = plan.questions.len() + usize::from(has_observation(plan));
+    for (done, (question, outcome)) in plan.questions.iter().zip(outcomes).enumerate() {
+        let budget = &budget.with_share_of_time(1.0 / (jobs - done) as f64);
+        match estimate(&simulator, question, Quota { runs, work: u64::MAX, budget }).transpose()? {
+            Some((simulation, spent)) => {
+                (outcome.simulation, report.stopped) =
+                    (simulation, report.stopped.or(spent.stopped));
+                if spent.is_cut && simulation.is_none() {
+                    report.warn(format!("{} is not simulated: a run did not reach the goal in millions of reactions", question.text));
+                }
+                compare(question, outcome, report);
+            }
+            None => report.warn(format!(
+                "{} is not simulated: that needs a time bound and no nesting",
+                question.text
+            )),
+        }
+    }
+    if has_observation(plan) {
+        let spent = observe(&simulator, plan, Quota { runs, work: u64::MAX, budget }, report)?;
+        report.stopped = report.stopped.or(spent.stopped);
+    }
+    Ok(())
+}
+
+/// Adds an estimate to each result that has missed its target, unless `--simulate` was given.
+pub fn where_short(
+    plan: &Plan,
+    settings: &Settings,
+    short: &Shortfall,
+    budget: &Budget,
+    outcomes: &mut [Outcome],
+    report: &mut Report,
+) {
+    let observes = short.observation && has_observation(plan);
+    let mut jobs =
+        short.questions.iter().filter(|&&is_short| is_short).count() + usize::from(observes);
+    if jobs == 0 || settings.runs != Runs::WhereShort || budget.is_interrupted() {
+        return;
+    }
+    settings.monitor.tell("simulating", 0, None);
+    let simulator = Simulator::new(&plan.system, settings.seed);
+    let (runs, work) = (AUTOMATIC_RUNS, AUTOMATIC_WORK);
+    let questions = plan.questions.iter().zip(outcomes).zip(&short.questions);
+    for ((question, outcome), _) in questions.filter(|(_, is_short)| **is_short) {
+        let budget = &budget.with_share_of_time(1.0 / jobs as f64);
+        jobs -= 1;
+        if let Some(estimated) = estimate(&simulator, question, Quota { runs, work, budget }) {
+            outcome.simulation = estimated.as_ref().ok().and_then(|(simulation, _)| *simulation);
+            explain_absence(&question.text, estimated.map(|(seen, _)| seen.is_some()), report);
+            compare(question, outcome, report);
+        }
+    }
+    if observes {
+        let spent = observe(&simulator, plan, Quota { runs, work, budget }, report);
+        explain_absence("the moments and distributions", spent.map(|spent| spent.runs > 0), report);
+    }
+}
+
+/// The bounds stand whatever becomes of an estimate that nobody asked for.
+fn explain_absence(subject: &str, is_there: Result<bool, Problem>, report: &mut Report) {
+    let reason = match is_there {
+        Ok(true) => return,
+        Ok(false) => "the runs take too long".into(),
+        Err(problem) => problem.cause().to_owned(),
+    };
+    report.warn(format!("there is no simulated estimate for {subject}: {reason}"));
+}
+
+/// The part of `budget` that the solver may use, so that simulation fits into the rest.
+pub fn solver_budget(plan: &Plan, settings: &Settings, budget: &Budget) -> Budget {
+    let Some(deadline) = budget.deadline else { return budget.clone() };
+    let share = match settings.runs {
+        Runs::None => 1.0,
+        Runs::Asked(_) => SOLVER_SHARE,
+        Runs::WhereShort => {
+            let left = deadline.saturating_duration_since(std::time::Instant::now()).as_secs_f64();
+            (1.0 - automatic_seconds(plan, budget) / left).max(SOLVER_SHARE)
+        }
+    };
+    budget.with_share_of_time(share)
+}
+
+/// A generous forecast of how long [`where_short`] takes if every result falls short.
+fn automatic_seconds(plan: &Plan, budget: &Budget) -> f64 {
+    let simulator = Simulator::new(&plan.system, 0);
+    let quota = Quota { runs: FORECAST_RUNS, work: FORECAST_WORK, budget };
+    let questions = plan.questions.iter().filter_map(|question| {
+        Some(estimate(&simulator, question, quota)?.map(|(_, spent)| spent))
+    });
+    let observation = plan.times.last().filter(|_| has_observation(plan)).into_iter().map(|&end| {
+        simulate::snapshots(&simulator, &[end], &[], &[], quota).map(|(_, spent)| spent)
+    });
+    let mut seconds = 0.0;
+    for spent in questions.chain(observation).flatten() {
+        let work = spent.work as f64 / spent.runs as f64 * AUTOMATIC_RUNS as f64;
+        seconds += work * SECONDS_PER_WORK / rayon::current_num_threads() as f64;
+        if spent.runs == 0 || seconds >= MOST_RESERVED_SECONDS {
+            return MOST_RESERVED_SECONDS;
+        }
+    }
+    seconds
+}
+
+/// The times at which a few runs are spread over more states than any chain could hold.
+fn hopeless_spreads(plan: &Plan, reach: Reach, budget: &Budget) -> Vec<Spread> {
+    let most = HOPELESS_STATES.max(budget.bytes as f64 / FEWEST_BYTES_PER_STATE);
+    // The seed is fixed, so that --seed changes no bound.
+    let mut spreads = simulate::spreads(&Simulator::new(&plan.system, 0), reach, budget);
+    spreads.retain(|spread| spread.states > most);
+    spreads
+}
+
+/// Whether a few runs show that no chain could bring this question within `window`, or decide its
+/// threshold. This takes up to a second, so ask once, when the chain has grown large.
+pub fn is_out_of_reach(plan: &Plan, question: &Question, window: f64, budget: &Budget) -> bool {
+    let Some((reach, complement)) = reach(question) else { return false };
+    hopeless_spreads(plan, reach, budget).iter().any(|spread| {
+        // A chain may follow the mass that was decided before, and will lose the rest.
+        let open = spread.succeeded + PILOT_ERROR * f64::from(spread.succeeded > 0.0)
+            ..=(spread.succeeded + spread.undecided
+                - PILOT_ERROR * f64::from(spread.undecided < 1.0));
+        match question.query.threshold {
+            // One path decides a threshold of 0 or 1.
+            Some((_, 0.0 | 1.0)) => false,
+            Some((_, p)) => open.contains(&if complement { 1.0 - p } else { p }),
+            None => spread.undecided - PILOT_ERROR > window,
+        }
+    })
+}
+
+/// Likewise for moments and distributions that may lose `lost` of the mass.
+pub fn is_observation_out_of_reach(plan: &Plan, lost: f64, budget: &Budget) -> bool {
+    let Some(&end) = plan.times.last().filter(|_| lost < 1.0 - PILOT_ERROR) else { return false };
+    let times = Times::between(Moment::START, Moment::after(end));
+    let reach = Reach { hold: &Expr::Bool(true), goal: &Expr::Bool(false), times: &times };
+    !hopeless_spreads(plan, reach, budget).is_empty()
+}

@@ -1,0 +1,154 @@
+//! Rewards from the initial state. The kept mass gives their value, and a drift bound what the lost
+//! mass can add to it.
+
+pub mod expectation;
+pub mod reach;
+mod varying;
+
+use super::backward::Nested;
+use super::forward::ForwardPass;
+use super::steady;
+use super::truth::{at_start, plain_truth, roles};
+use crate::base::budget::Stopped;
+use crate::base::time::Moment;
+use crate::chain::{Chains, SINK};
+use crate::expr::{Expr, Range};
+use crate::network::require_stepwise;
+use crate::property::{Formula, Reward, Span};
+use crate::solve::answer::Guesses;
+use crate::solve::longrun::drift::{MeanBounds, Obstacle, is_never_true};
+use crate::solve::matrix::graph::closure;
+use crate::solve::{Answer, Bounds, Effort, Role};
+use expectation::{Missing, WeightedSum, expectation};
+use reach::{CHANGES, reach};
+
+/// Gains and losses are solved apart, and each is rounded outward on both sides.
+const ROUNDINGS: f64 = 4.0;
+
+pub fn solve(
+    chains: &Chains,
+    reward: &Reward,
+    times: &[f64],
+    effort: &Effort,
+) -> Result<Answer, Stopped> {
+    match &reward.span {
+        Span::Instant(end) | Span::Cumulative(end)
+            if !chains.system.is_averaged && require_stepwise(&reward.value).is_err() =>
+        {
+            Ok(varying::solve(chains, reward, *end, times, effort))
+        }
+        Span::Instant(end) | Span::Cumulative(end) => {
+            Ok(timed(chains, reward, *end, times, effort))
+        }
+        Span::LongRun => steady::mean(chains, &reward.value, effort),
+        Span::Reach(goal) if goal.nested.is_empty() && is_never_true(chains, &goal.expr) => {
+            Ok(Answer::new(Bounds::exactly(f64::INFINITY), effort))
+        }
+        Span::Reach(goal) if goal.nested.is_empty() => {
+            until_reached(chains, goal, &reward.value, effort)
+        }
+        Span::Reach(goal) => {
+            let mut nested = Nested::new(chains, 0, effort);
+            let [lower, upper] = at_start(chains, &nested.until_reached(goal, &reward.value)?);
+            Ok(Answer::new(Bounds { lower, upper, error: 0.0 }, effort).resting_on(nested.guesses))
+        }
+    }
+}
+
+fn values_in(chains: &Chains, phase: usize, value: &Expr) -> Vec<f64> {
+    chains.phases[phase].evaluate(value, chains.system.phases[phase].clock)
+}
+
+fn timed(chains: &Chains, reward: &Reward, end: f64, times: &[f64], effort: &Effort) -> Answer {
+    let mut nested = Nested::new(chains, 0, effort);
+    let outside = nested.outside(&reward.value, end);
+    let kept = MeanBounds::new(chains, end).kept(&reward.value);
+    let mut forward = ForwardPass::new(chains, effort, false);
+    // What the phases before `phase` have earned, and the values in that phase.
+    let (mut earlier, mut phase) = (WeightedSum::default(), 0);
+    let (mut values, mut course) = (values_in(chains, 0, &reward.value), Vec::new());
+    forward.run_through(&[times, &[end]].concat(), Moment::after(end), |forward, time| {
+        while phase < forward.phase {
+            earlier = earlier.plus(&forward.occupancy[phase].times, &values);
+            phase += 1;
+            values = values_in(chains, phase, &reward.value);
+        }
+        let missing = Missing::from(forward.absorbed);
+        course.push(match reward.span {
+            Span::Instant(_) => expectation(&forward.mass, &values, missing, outside),
+            // No more mass was missing at any earlier time.
+            _ => earlier.plus(&forward.occupancy[phase].times, &values).bounds(
+                missing,
+                Range { low: outside.low * time, high: outside.high * time },
+                kept.high.max(-kept.low) * time,
+            ),
+        });
+    });
+    let bounds = course.pop().unwrap_or(Bounds::ANY_NUMBER);
+    let (occupancy, stopped) = (forward.occupancy, forward.stopped);
+    let guesses = if end > 0.0 { nested.guesses } else { Guesses::default() };
+    Answer { course, occupancy, stopped, ..Answer::new(bounds, effort) }.resting_on(guesses)
+}
+
+/// Follows the mass to the last phase, and weighs the values of its states.
+fn until_reached(
+    chains: &Chains,
+    goal: &Formula,
+    value: &Expr,
+    effort: &Effort,
+) -> Result<Answer, Stopped> {
+    let mut forward = ForwardPass::new(chains, effort, false);
+    let goal_now = |forward: &ForwardPass| plain_truth(forward.chain(), goal, forward.clock());
+    // The states in which the current phase may be entered, by the graph alone.
+    let (mut entered, mut may_be_lost, mut earned) =
+        (Vec::from_iter(0..chains.starts().len() as u32), false, WeightedSum::default());
+    for (phase, next) in chains.system.phases.iter().skip(1).enumerate() {
+        let (chain, duration) = (forward.chain(), chains.duration(phase, f64::INFINITY));
+        let roles = roles(&[vec![true; chain.len()], goal_now(&forward)], true);
+        let is_live = |state: u32| roles[state as usize] == Role::Live;
+        let reached = closure(chain, entered, |state| duration > 0.0 && is_live(state));
+        let live = || (0..chain.len() as u32).filter(|&s| reached[s as usize] && is_live(s));
+        let is_cut = |state| chain.edges(state).any(|(node, _)| chain.state_of(node) == SINK);
+        let jumps = live().flat_map(|state| chain.jumps(state));
+        entered = jumps.map(|&(node, _)| chains.phases[phase + 1].state_of(node)).collect();
+        may_be_lost |= entered.contains(&SINK) || duration > 0.0 && live().any(is_cut);
+        entered.retain(|&state| state != SINK);
+        forward.settle(&roles);
+        forward.advance(&roles, duration, true);
+        earned = earned.plus(&forward.occupancy[phase].times, &values_in(chains, phase, value));
+        forward.arrive(next.start);
+    }
+    let reached = reach(chains, &goal_now(&forward), value, effort)?;
+    if entered.iter().any(|&state| reached.roles[state as usize] == Role::No) {
+        return Ok(Answer::new(Bounds::exactly(f64::INFINITY), effort));
+    }
+    let mut guesses = Guesses::default();
+    let is_open = entered.iter().any(|&state| reached.is_open[state as usize]);
+    guesses.add(reached.obstacle.filter(|_| is_open));
+    guesses.core = reached.core.filter(|_| is_open);
+    guesses.add(may_be_lost.then_some(Obstacle::Because(CHANGES)));
+
+    // Mass that the solver lost track of earns in the earlier phases, and then enters the last.
+    let start = chains.system.phases[forward.phase].start.time;
+    let kept = MeanBounds::new(chains, start).kept(value);
+    let ends =
+        |side: usize| Vec::from_iter(entered.iter().map(|&s| reached.values[side][s as usize]));
+    let worth = Range {
+        low: start * kept.low.min(0.0) + ends(0).into_iter().fold(0.0, f64::min),
+        high: start * kept.high.max(0.0) + ends(1).into_iter().fold(0.0, f64::max),
+    };
+    let mut mass = vec![0.0; forward.mass.len()];
+    entered.iter().for_each(|&state| mass[state as usize] = forward.mass[state as usize]);
+    let missing = Missing::from(forward.absorbed);
+    let [low, high] = reached
+        .values
+        .each_ref()
+        .map(|v| earned.plus(&mass, v).bounds(missing, worth, worth.high.max(-worth.low)));
+    let mut bounds = Bounds { lower: low.lower, ..high };
+    bounds.error += ROUNDINGS * reached.rounding * bounds.magnitude();
+    if is_open {
+        forward.drain(&reached.roles, |_, _| ());
+    }
+    let (occupancy, stopped) = (forward.occupancy, forward.stopped);
+    Ok(Answer { occupancy, stopped, ..Answer::new(bounds, effort) }.resting_on(guesses))
+}

@@ -1,0 +1,137 @@
+//! The reward that is earned until a goal is reached, from every state of the last phase.
+
+use crate::base::budget::Stopped;
+use crate::chain::{Chains, SINK};
+use crate::expr::{Expr, Range};
+use crate::solve::longrun::absorption::Absorption;
+use crate::solve::longrun::drift::{Core, Obstacle, is_never_negative};
+use crate::solve::longrun::excursions::{Attempt, Excursions, MAY_MISS};
+use crate::solve::matrix::graph::{can_end_as, closure, settle_fates};
+use crate::solve::query::truth::{ByState, Truths, roles};
+use crate::solve::{Effort, Role};
+
+pub const CHANGES: &str =
+    "the model changes with time, and the goal may be reached by way of states that were not kept";
+
+pub struct Reach {
+    /// Infinite where the goal may be missed.
+    pub values: ByState,
+    /// The goal says yes, and a state from which it may be missed says no.
+    pub roles: Vec<Role>,
+    /// By state, whether its value depends on what happens outside the kept states.
+    pub is_open: Vec<bool>,
+    /// If there is one, the values of the open states are estimates.
+    pub obstacle: Option<Obstacle>,
+    /// The core of the proof, if there is one.
+    pub core: Option<Core>,
+    /// The relative error from rounding.
+    pub rounding: f64,
+}
+
+pub fn reach(
+    chains: &Chains,
+    goal: &[bool],
+    value: &Expr,
+    effort: &Effort,
+) -> Result<Reach, Stopped> {
+    let last = chains.phases.len() - 1;
+    let (chain, clock) = (&chains.phases[last], chains.system.phases[last].clock);
+    let truths: Truths = [vec![true; goal.len()], goal.to_vec()];
+    let mut roles = roles(&truths, true);
+    for (state, fate) in settle_fates(chain, &roles).into_iter().enumerate() {
+        if fate == Role::No {
+            roles[state] = Role::No;
+        }
+    }
+    for (state, may_miss) in can_end_as(chain, &roles, Role::No).into_iter().enumerate() {
+        if may_miss {
+            roles[state] = Role::No;
+        }
+    }
+    let is_open = can_end_as(chain, &roles, Role::Lost);
+    let rates = chain.evaluate(value, clock);
+    let absorption = Absorption::new(chain, &roles, effort)?;
+    let with_sink_worth = |worth: f64| {
+        absorption.expected(|s| rates[s as usize], |s| if s == SINK { worth } else { 0.0 })
+    };
+    let mut values = with_sink_worth(0.0)?;
+    let (mut obstacle, mut core) = (None, None);
+    if is_open.contains(&true) {
+        let proof = match effort.proves {
+            true => beyond(chains, &absorption, &roles, (value, &rates))?,
+            false => Err(Obstacle::NotTried),
+        };
+        match proof {
+            Ok((Range { low, high }, used)) => {
+                core = Some(used);
+                if low < 0.0 {
+                    [values[0], _] = with_sink_worth(low)?;
+                }
+                [_, values[1]] = with_sink_worth(high)?;
+            }
+            Err(reason) => {
+                guess(&mut values, &absorption, is_never_negative(chains, value))?;
+                obstacle = Some(reason);
+            }
+        }
+    }
+    for state in (0..roles.len()).filter(|&state| roles[state] == Role::No) {
+        (values[0][state], values[1][state]) = (f64::INFINITY, f64::INFINITY);
+    }
+    let rounding = absorption.system.rounding();
+    Ok(Reach { values, roles, is_open, obstacle, core, rounding })
+}
+
+/// Bounds on what is earned from the sink until the goal.
+fn beyond(
+    chains: &Chains,
+    absorption: &Absorption,
+    roles: &[Role],
+    (value, rates): (&Expr, &[f64]),
+) -> Attempt<(Range, Core)> {
+    let [chain] = &chains.phases[..] else { return Ok(Err(Obstacle::Because(CHANGES))) };
+    if closure(chain, [0], |_| true)[..chains.starts().len()].contains(&false) {
+        return Ok(Err(Obstacle::Because(
+            "the model may start in states that do not lead to each other",
+        )));
+    }
+    // The states were kept as the mass came, so the middle one is of a typical size.
+    let found = Core::find(chains, 0, chain.len() as u32 / 2).and_then(|core| {
+        Ok((core.earned_to_enter(chain, &value.at_time(chains.system.phases[0].clock))?, core))
+    });
+    let (to_core, core) = match found {
+        Ok(found) => found,
+        Err(reason) => return Ok(Err(Obstacle::Because(reason))),
+    };
+    let Some(edge) = core.edge_in(chain) else { return Ok(Err(Obstacle::Needs(core))) };
+    if edge.iter().any(|&state| roles[state as usize] == Role::No) {
+        return Ok(Err(Obstacle::Because(MAY_MISS)));
+    }
+    let excursions = match Excursions::new(absorption, &edge, &core)? {
+        Ok(excursions) => excursions,
+        Err(obstacle) => return Ok(Err(obstacle)),
+    };
+    let low = -excursions.beyond(-to_core.low, |state| -rates[state as usize])?;
+    let high = excursions.beyond(to_core.high, |state| rates[state as usize])?;
+    Ok(if (high - low).is_finite() {
+        Ok((Range { low, high }, core))
+    } else {
+        Err(Obstacle::Needs(core))
+    })
+}
+
+/// Widens `values` as if mass in the sink started over from the worst of the kept states.
+fn guess(
+    values: &mut ByState,
+    absorption: &Absorption,
+    is_never_negative: bool,
+) -> Result<(), Stopped> {
+    let [_, lost] = absorption.expected(|_| 0.0, |state| f64::from(state == SINK))?;
+    let worst = values.iter().flatten().fold(0.0, |worst, value| value.abs().max(worst));
+    for (state, lost) in lost.into_iter().enumerate().filter(|(_, lost)| *lost > 0.0) {
+        let open = if lost < 1.0 { worst * lost / (1.0 - lost) } else { f64::INFINITY };
+        values[0][state] -= if is_never_negative { 0.0 } else { open };
+        values[1][state] += open;
+    }
+    Ok(())
+}
