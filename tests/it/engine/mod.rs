@@ -1,5 +1,6 @@
 //! The methods that move a distribution through time.
 
+mod accuracy;
 mod closed_forms;
 mod holes;
 mod textbook;

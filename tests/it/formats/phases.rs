@@ -1,6 +1,6 @@
 //! The files of models that change in time.
 
-use crate::real_prism::pasted;
+use crate::prism::real::pasted;
 use crate::support::sbml::{Sbml, math};
 use crate::support::*;
 

@@ -1,6 +1,6 @@
 //! The `.sm` and the unbounded model: what they say, and what stays open in them.
 
-use crate::real_prism::pasted;
+use crate::prism::real::pasted;
 use crate::support::sbml::{Sbml, math};
 use crate::support::*;
 

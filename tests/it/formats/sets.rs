@@ -51,7 +51,7 @@ fn prism_confirms_each_reward_in_each_format() {
 #[cfg(unix)]
 mod with_a_stand_in {
     use super::*;
-    use crate::bridge::with_stand_in;
+    use crate::prism::bridge::with_stand_in;
 
     fn check(script: &str, property: &str, more: &[&str]) -> Run {
         let flags = [&["--run-prism", "--prism", "./prism"], more].concat();

@@ -2,6 +2,8 @@
 
 mod language;
 mod numbers;
+pub mod operators;
+mod over_time;
 mod proofs;
 mod random_rewards;
 mod rewards;

@@ -1,8 +1,9 @@
 //! The files in the PRISM that `$PRISM` names.
 
+use crate::events;
+use crate::questions::operators;
 use crate::support::sbml::Sbml;
 use crate::support::*;
-use crate::{events, operators};
 
 #[track_caller]
 fn assert_confirmed(checked: &Run, truths: &[f64], error: f64) {
