@@ -159,6 +159,9 @@ pub struct Outcome {
     /// For a property with a threshold.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub verdict: Option<Verdict>,
+    /// What the chain of `--tol` alone gave, where the run went on without it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub indicator: Option<IndicatorBounds>,
     /// The answer for the model in the files, where that only approximates the true one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub approximation: Option<Approximation>,
@@ -194,6 +197,21 @@ pub struct Sensitivity {
 
 fn is_undefined(value: &f64) -> bool {
     !value.is_finite()
+}
+
+/// The result on the chain of the termination indicator. A chain that was too large to solve gives
+/// the bounds that hold for any model.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct IndicatorBounds {
+    /// The states of that chain, with the sink.
+    pub states: usize,
+    /// The lower bound.
+    #[serde(serialize_with = "any_bound")]
+    pub lower: f64,
+    /// The upper bound.
+    #[serde(serialize_with = "any_bound")]
+    pub upper: f64,
 }
 
 /// Bounds for a model in which each rate that varies is held at its mean in each phase.

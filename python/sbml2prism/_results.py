@@ -55,6 +55,8 @@ class Result:
         course: With `step`, a row of time, lower and upper for each time.
         simulation: With `simulate`, or where the bounds stayed wide.
         sensitivities: With `sensitivity`, one for each parameter.
+        indicator: With `tol`, if the run went on without that chain, its `states`, `lower` and
+            `upper`.
         approximation: With `phases`, `lower` and `upper` for the model in the files.
         prism: With `run_prism`, PRISM's `version`, `lower` and `upper`.
         stopped: Why the work ended early, if it did. The bounds are then valid, only wider.
@@ -74,6 +76,7 @@ class Result:
     prism: Json | None
     stopped: str | None
     _text: str = field(default="")
+    indicator: Json | None = None
 
     def __repr__(self) -> str:
         return self._text + (f"\n  stopped early ({self.stopped})" if self.stopped else "")
@@ -108,6 +111,7 @@ def _result(entry: Json, text: str, stopped: str | None) -> Result:
             )
             for s in entry.get("sensitivities", [])
         ],
+        indicator=entry.get("indicator"),
         approximation=entry.get("approximation"),
         prism=entry.get("prism"),
         stopped=stopped,

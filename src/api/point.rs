@@ -7,7 +7,7 @@ use crate::base::problem::Problem;
 use crate::chain::Chains;
 use crate::export::{self, Destination};
 use crate::plan::{Plan, Question};
-use crate::refine::record::{record_chain, record_findings};
+use crate::refine::record::{record_chain, record_findings, record_indicator};
 use crate::refine::rounds::Rounds;
 use crate::refine::simulation::{self, Shortfall};
 use crate::report::{Outcome, Report};
@@ -72,6 +72,7 @@ fn solve(
             "moments and distributions need the built-in solver, so --no-solve leaves them out",
         );
     }
+    record_indicator(plan, &rounds, &request.rounds, outcomes, report);
     simulation::as_asked(plan, runs, &budget.with_grace(), outcomes, report)?;
     if rounds.stopped.is_some() {
         let shortfall = Shortfall {

@@ -64,6 +64,14 @@ impl Accuracy {
         self.window.is_none() && self.rel_window.is_none()
     }
 
+    /// The options that ask for the default target.
+    pub fn default_as_options(self) -> String {
+        match self.is_quantity {
+            true => format!("--rel-window {DEFAULT_QUANTITY_WINDOW}"),
+            false => format!("--window {DEFAULT_WINDOW} --rel-window {DEFAULT_REL_WINDOW}"),
+        }
+    }
+
     /// The absolute window that was asked for, if any.
     pub fn window(self) -> Option<f64> {
         self.window

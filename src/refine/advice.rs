@@ -17,7 +17,7 @@ pub fn advice(stopped: Stopped) -> String {
         Stopped::Interrupt => ("the work was interrupted", "run it again to narrow them"),
         Stopped::EndlessGrowth => (
             "the termination indicator passed its limit and was still adding states",
-            "give a property or --time and leave out --tol, so that the time bound limits the chain, or set --max-states",
+            "give a property or --time, so that the time bound limits the chain, or set --max-states",
         ),
         Stopped::SolverSteps => (
             "the solver would pass its limit on steps or time, as the fastest rate times the time bound is too large",

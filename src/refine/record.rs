@@ -2,12 +2,13 @@
 
 use super::accuracy::verdict;
 use super::observe::Observation;
-use super::rounds::{Finding, Rounds};
-use crate::base::text::{listed, number};
+use super::rounds::{Abandoned, Cause, Finding, Rounds, Settings};
+use crate::base::budget::Stopped;
+use crate::base::text::{listed, number, outward};
 use crate::export;
 use crate::plan::{Plan, Question};
-use crate::report::{ChainSize, CoursePoint, Kind, Outcome, Report, Verdict};
-use crate::solve::{Answer, Obstacle};
+use crate::report::{ChainSize, CoursePoint, IndicatorBounds, Kind, Outcome, Report, Verdict};
+use crate::solve::{Answer, Bounds, Obstacle};
 
 /// Moments that leave out more than this share of the mass get a warning, whose text names it.
 const MUCH_LOST: f64 = 0.01;
@@ -25,6 +26,52 @@ pub fn record_chain(rounds: &Rounds, report: &mut Report) {
     }
     report.chain = report.chain.filter(|known| known.states >= size.states).or(Some(size));
     report.stopped = report.stopped.or(rounds.stopped);
+}
+
+/// Says where the run went on without the chain of `--tol`, or how to narrow what that chain gave.
+pub fn record_indicator(
+    plan: &Plan,
+    rounds: &Rounds,
+    settings: &Settings,
+    outcomes: &mut [Outcome],
+    report: &mut Report,
+) {
+    if let Some(abandoned) = &rounds.abandoned {
+        report.warn(why_abandoned(plan, abandoned));
+        for (index, outcome) in outcomes.iter_mut().enumerate() {
+            let unknown = if outcome.is_quantity { Bounds::ANY_NUMBER } else { Bounds::UNKNOWN };
+            let Bounds { lower, upper, .. } = *abandoned.bounds.get(index).unwrap_or(&unknown);
+            outcome.indicator = Some(IndicatorBounds { states: abandoned.states, lower, upper });
+        }
+    } else if !settings.refines() && !settings.no_solve && rounds.stopped.is_none() {
+        let questions = plan.questions.iter().enumerate().filter(|(at, _)| rounds.is_short(*at));
+        let short = questions.map(|(_, question)| {
+            let accuracy = settings.accuracy.of(&question.query.measure);
+            (&*question.text, accuracy.default_as_options())
+        });
+        let observed = rounds.is_observation_short()
+            && !(plan.moments.is_empty() && plan.distributions.is_empty());
+        let lost = || format!("--window {}", number(settings.accuracy.lost()));
+        for (subject, options) in short.chain(observed.then(|| ("the counts", lost()))) {
+            report.warn(format!(
+                "the states of --tol give less than the default accuracy for {subject}; to narrow the bounds, run the same command with {options}, or without --tol"
+            ));
+        }
+    }
+}
+
+fn why_abandoned(plan: &Plan, Abandoned { states, bounds, cause }: &Abandoned) -> String {
+    let (what, index) = match *cause {
+        Cause::Unreached(index) => ("never reach the event", index),
+        Cause::Limit(Stopped::Timeout) => ("were still growing after their share of --timeout", 0),
+        Cause::Limit(Stopped::MaxMemory) => ("filled the memory", 0),
+        Cause::Limit(_) => ("were still growing at the limit of the indicator's work", 0),
+    };
+    let figures = bounds.get(index).map_or(String::new(), |bounds| {
+        let [lower, upper] = outward(bounds.lower, bounds.upper);
+        format!(", and put {} between {lower} and {upper}", plan.questions[index].text)
+    });
+    format!("the {states} states of --tol {what}{figures}; the run went on as without --tol")
 }
 
 pub fn record_findings(

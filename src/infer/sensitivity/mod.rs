@@ -169,7 +169,7 @@ impl Solved<'_> {
         let accuracy = Accuracy::new(self.rounds.accuracy.window(), Some(FINER_REL_WINDOW));
         let finer = chains_of(
             plan,
-            &rounds::Settings { accuracy, ..self.rounds.clone() },
+            &rounds::Settings { accuracy, tol: None, ..self.rounds.clone() },
             &Budget { states: Some(FINER_STATES), ..self.budget.clone() },
         )?;
         Ok(if finer.states() > chains.states() { finer } else { chains })

@@ -82,6 +82,15 @@ impl Finding {
         Self { states: 0, ..self }
     }
 
+    /// Narrows it by what was proven on a chain that is gone.
+    pub(super) fn keep_proven(&mut self, other: &Self) {
+        if !self.answer.is_estimate && !other.answer.is_estimate {
+            let before = self.answer.bounds;
+            narrow(&mut self.answer, &other.answer);
+            self.is_beyond_files |= self.answer.bounds != before;
+        }
+    }
+
     pub(super) fn by_projection(self) -> Self {
         Self { is_from_projection: true, ..self }
     }

@@ -2,6 +2,7 @@
 
 mod finding;
 mod growth;
+mod indicator;
 mod one_pass;
 mod proofs;
 mod refinement;
@@ -9,6 +10,7 @@ mod settings;
 mod start;
 
 pub use finding::Finding;
+pub use indicator::{Abandoned, Cause};
 pub use settings::Settings;
 
 use super::observe::Observation;
@@ -28,6 +30,7 @@ pub struct Rounds {
     pub findings: Vec<Option<Finding>>,
     pub observation: Option<Observation>,
     pub stopped: Option<Stopped>,
+    pub abandoned: Option<Abandoned>,
     /// By question, and last for the distribution, whether it misses its target.
     is_short: Vec<bool>,
 }
@@ -41,9 +44,12 @@ struct Apart {
 
 impl Rounds {
     pub fn run(plan: &Plan, settings: &Settings, budget: &Budget) -> Result<Self, Problem> {
+        if !settings.refines() || plan.questions.is_empty() && plan.times.is_empty() {
+            return indicator::run(plan, settings, budget);
+        }
         let mut apart: Vec<Option<Apart>> = plan.questions.iter().map(|_| None).collect();
         // So that the species of one question cannot cost another its answer.
-        let slices = if settings.refines() && !settings.no_solve { &plan.slices[..] } else { &[] };
+        let slices = if settings.no_solve { &[] } else { &plan.slices[..] };
         let is_all_apart = plan.times.is_empty()
             && slices.iter().map(|slice| slice.questions.len()).sum::<usize>() == apart.len();
         let needs_whole = settings.needs_one_chain || slices.is_empty() || !is_all_apart;
@@ -70,6 +76,7 @@ impl Rounds {
                 findings: apart.iter().map(|_| None).collect(),
                 observation: None,
                 stopped: None,
+                abandoned: None,
                 is_short: vec![false; apart.len() + 1],
             },
             None => Self::together(plan, settings, &apart, budget)?,
@@ -97,10 +104,7 @@ impl Rounds {
         budget: &Budget,
     ) -> Result<Self, Problem> {
         let is_apart: Vec<bool> = apart.iter().map(Option::is_some).collect();
-        let has_aim = !plan.questions.is_empty() || !plan.times.is_empty();
-        let refines = has_aim && settings.refines();
-        let solves = has_aim && (refines || !settings.no_solve);
-        let (chains, mut stopped) = start::first_chain(plan, settings, [refines, solves], budget)?;
+        let (chains, _) = start::first_chain(plan, settings, [true, true], budget)?;
         let mut refinement = Refinement::new(chains, plan, settings);
         for index in (0..is_apart.len()).filter(|&index| is_apart[index]) {
             // With no time bound, a species that it does not read may keep it from ever settling.
@@ -112,16 +116,14 @@ impl Rounds {
         let mut own =
             Vec::from_iter((0..plan.questions.len()).filter(|&at| is_apart.get(at) != Some(&true)));
         own.retain(|_| !settings.no_solve);
-        if refines {
-            stopped = refine_and_prove(&mut refinement, &own, budget)?;
-        } else if solves {
-            stopped = stopped.or(refinement.solve_as_it_is(budget)?);
-            own.iter()
-                .try_for_each(|&index| proofs::prove(&mut refinement, index, true, budget))?;
-        }
+        let stopped = refine_and_prove(&mut refinement, &own, budget)?;
+        Ok(Self::of(refinement, stopped))
+    }
+
+    fn of(refinement: Refinement, stopped: Option<Stopped>) -> Self {
         let is_short = refinement.is_short();
         let Refinement { chains, findings, observation, .. } = refinement;
-        Ok(Self { chains, findings, observation, stopped, is_short })
+        Self { chains, findings, observation, stopped, abandoned: None, is_short }
     }
 
     fn take_the_better(&mut self, apart: Vec<Option<Apart>>) {

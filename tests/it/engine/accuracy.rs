@@ -26,13 +26,6 @@ fn the_default_accuracy_is_absolute_and_relative() {
     }
 }
 
-#[test]
-fn endless_growth_ends_with_valid_bounds_and_advice() {
-    let grown = run(&[&fixture("pure_birth"), "--tol", "1e-9", "-p", "P=? [ F<=2 N>=3 ]"]).exits(4);
-    assert_holds(grown.result(0), poisson_at_least(2.0, 3), 1e-9);
-    grown.says("leave out --tol");
-}
-
 /// Forty molecules that flip at `rate`, beside two slow Poisson counts.
 fn flicker(rate: f64) -> String {
     let flips = Sbml::new("A=40 B=0 N=0 M=0")

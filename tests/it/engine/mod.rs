@@ -3,4 +3,5 @@
 mod accuracy;
 mod closed_forms;
 mod holes;
+mod indicator;
 mod textbook;

@@ -146,7 +146,7 @@ fn an_estimate_looks_past_a_rarely_entered_region_and_gives_no_hasty_verdict() {
             .clone()
     };
     assert_eq!(verdict("S>0 [ X>=60 ]", &[]), true);
-    assert!(verdict("S>0.5 [ X>=10 ]", &["--tol", "0.1"]).is_null());
+    assert!(verdict("S>0.5 [ X>=9 ]", &["--tol", "0.1"]).is_null());
 }
 
 #[test]
