@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::base::budget::Budget;
 use crate::base::problem::Source;
 use crate::chain::Chains;
-use crate::expr::{Compiled, Expr, Parser};
+use crate::expr::{Expr, Formula, Parser};
 use crate::network::{Needs, Network, Settings};
 use crate::property::Measure;
 use crate::solve::{self, Effort};
@@ -14,10 +14,11 @@ use crate::{Model, Property, explore};
 /// A law over the counts `x` and `y`.
 pub fn compiled_law(formula: &str) -> impl Fn(f64, f64) -> f64 {
     let parsed = Parser::level1_formula(&Source::new("law", formula)).expect("a valid law");
-    let compiled = Compiled::new(&parsed.rewrite(&mut |part| match &part {
+    let law = parsed.rewrite(&mut |part| match &part {
         Expr::Name(name) => Expr::Slot(usize::from(&**name == "y")),
         _ => part.fold_top(),
-    }));
+    });
+    let compiled = Formula::on_state(&law, |_| true).compiled();
     move |x, y| compiled.eval(&[x, y])
 }
 
@@ -76,7 +77,7 @@ pub mod fuzz {
     pub fn formula(bytes: &[u8]) {
         let parsed = Parser::level1_formula(&Source::new("f", decode(bytes, None)));
         if let Ok(expr) = parsed.map_err(|problem| problem.to_string()) {
-            _ = (expr.to_string(), Compiled::new(&expr.fold()).eval(&[]));
+            _ = (expr.to_string(), Formula::on_state(&expr.fold(), |_| true).compiled().eval(&[]));
         }
     }
 

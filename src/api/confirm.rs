@@ -10,7 +10,7 @@ use crate::export::{Exported, Input, Purpose};
 use crate::expr::{Expr, Op};
 use crate::plan::{Plan, Question};
 use crate::prism;
-use crate::property::{Formula, Measure, Reward, Span};
+use crate::property::{Measure, Reward, Span, StateFormula};
 use crate::refine::accuracy::verdict;
 use crate::refine::rounds::{Finding, Rounds};
 use crate::report::{Moments, Outcome, PrismBounds, Report};
@@ -290,7 +290,7 @@ fn shown(bounds: [f64; 2]) -> String {
 }
 
 fn is_result(expr: &Expr) -> bool {
-    Formula::nested_index(expr).is_some()
+    StateFormula::nested_index(expr).is_some()
 }
 
 fn has_extreme_threshold(measure: &Measure) -> bool {

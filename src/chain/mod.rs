@@ -17,8 +17,8 @@ use rayon::prelude::*;
 use crate::base::budget::{Budget, Stopped};
 use crate::base::problem::Problem;
 use crate::base::team::Team;
-use crate::expr::{Compiled, Expr};
-use crate::network::{System, Variable};
+use crate::expr::Expr;
+use crate::network::{Phase, System, Variable};
 use nodes::Nodes;
 
 /// Stands for the sink where a state is expected.
@@ -191,9 +191,9 @@ impl Chain {
             .collect()
     }
 
-    /// The value of `expr` in each state at the time `clock`.
-    pub fn evaluate(&self, expr: &Expr, clock: f64) -> Vec<f64> {
-        let compiled = Compiled::new(&expr.at_time(clock));
+    /// The value of `expr` in each state, where this is the chain of `phase`.
+    pub fn evaluate(&self, expr: &Expr, phase: &Phase) -> Vec<f64> {
+        let compiled = phase.formula(expr).compiled();
         self.map_states(|_, values| compiled.eval(values) + 0.0)
     }
 

@@ -170,8 +170,7 @@ impl Push<'_> {
         if due.is_empty() {
             return Ok(None);
         }
-        let decided =
-            Compiled::new(&self.growth.decided.at_time(chains.system.phases[phase].clock));
+        let decided = chains.system.phases[phase].formula(&self.growth.decided).compiled();
         let again = threshold * REVISIT;
         while !due.is_empty() && chains.states() < self.growth.states && !self.is_spent() {
             let (chain, mass) = (&chains.phases[phase], &mut self.mass[phase]);

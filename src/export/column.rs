@@ -1,6 +1,6 @@
 //! A variable of the files, which holds one of PRISM's integers.
 
-use crate::expr::Range;
+use crate::expr::{Expr, Formula, Input, Interval};
 
 #[derive(Clone)]
 pub struct Column {
@@ -8,7 +8,15 @@ pub struct Column {
     /// If the values do not fit PRISM's integers, the files hold places in this sorted list.
     pub coded: Option<Vec<f64>>,
     /// Of what the files hold.
-    pub range: Range,
+    pub range: Interval,
+}
+
+/// `expr` over the variables of `columns`, where nothing is known of its names.
+pub fn formula(expr: &Expr, columns: &[Column]) -> Formula {
+    Formula::new(expr, &|leaf| match leaf {
+        Expr::Slot(slot) => columns.get(*slot).map_or(Input::Bounded, Column::input),
+        _ => Input::Bounded,
+    })
 }
 
 impl Column {
@@ -17,23 +25,31 @@ impl Column {
         let (low, high) = values.iter().fold((0.0, 0.0), |(l, h), &v| (v.min(l), v.max(h)));
         if values.iter().all(|value| value.fract() == 0.0) && low > -1e9 && high < 1e9 {
             let low = values.iter().copied().fold(high, f64::min);
-            return Self::whole(name, Range { low, high });
+            return Self::whole(name, Interval { low, high });
         }
         values.sort_by(f64::total_cmp);
         values.dedup();
-        let range = Range { low: 0.0, high: (values.len() - 1) as f64 };
+        let range = Interval { low: 0.0, high: (values.len() - 1) as f64 };
         Self { name: name.into(), coded: Some(values), range }
     }
 
-    pub fn whole(name: &str, range: Range) -> Self {
+    pub fn whole(name: &str, range: Interval) -> Self {
         Self { name: name.into(), coded: None, range }
     }
 
     /// The range of the variable's own values.
-    pub fn values(&self) -> Range {
+    pub fn values(&self) -> Interval {
         match self.coded.as_deref() {
-            Some(values) => Range { low: values[0], high: values[values.len() - 1] },
+            Some(values) => Interval { low: values[0], high: values[values.len() - 1] },
             None => self.range,
+        }
+    }
+
+    pub fn input(&self) -> Input<'static> {
+        match self.coded {
+            Some(_) => Input::Real(self.values()),
+            None if self.range.low >= 0.0 => Input::Count,
+            None => Input::Whole(self.range),
         }
     }
 

@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
-use super::column::Column;
+use super::column::{Column, formula};
 use crate::base::text::number;
-use crate::expr::{Expr, Op, Range};
+use crate::expr::{Expr, Formula, Input, Interval, Op, TIE};
 
 /// PRISM reads formulas by recursion, and larger ones can overflow its stack.
 const LARGEST: usize = 2000;
@@ -47,12 +47,29 @@ pub struct Term {
     pub text: String,
     pub kind: Type,
     level: Level,
+    meaning: Option<Meaning>,
+}
+
+/// What a name in a program stands for.
+#[derive(Clone, Debug)]
+pub enum Meaning {
+    Count,
+    Typed(f64),
+    Defined(Expr),
 }
 
 impl Term {
+    fn new(text: String, kind: Type, level: Level) -> Self {
+        Self { text, kind, level, meaning: None }
+    }
+
+    pub fn meaning(self, meaning: Meaning) -> Self {
+        Self { meaning: Some(meaning), ..self }
+    }
+
     /// A name, a call or anything else that needs no brackets.
     pub fn atom(text: impl Into<String>, kind: Type) -> Self {
-        Self { text: text.into(), kind, level: Level::Atom }
+        Self::new(text.into(), kind, Level::Atom)
     }
 
     /// With brackets, unless it binds at least as tightly as `level`.
@@ -72,7 +89,7 @@ impl Term {
 
     fn as_double(&self) -> Self {
         let text = format!("1.0*{}", self.at(Level::Product));
-        Self { text, kind: Type::Double, level: Level::Product }
+        Self::new(text, Type::Double, Level::Product)
     }
 }
 
@@ -83,16 +100,14 @@ pub struct Language<'a> {
     pub names: Option<&'a HashMap<String, Term>>,
 }
 
-/// Whether a result is compared or rounded, so that its last digit can change the chain.
-#[derive(Clone, Copy, PartialEq)]
-enum Digits {
-    All,
-    Most,
-}
-
 /// Whole numbers past PRISM's integers get an exponent, which makes them doubles.
 pub fn literal(value: f64) -> String {
     if value.abs() < 1e9 { number(value) } else { format!("{value:e}") }
+}
+
+/// PRISM reads `<-` as one sign.
+pub fn after_a_relation(text: String) -> String {
+    if text.starts_with('-') { format!("({text})") } else { text }
 }
 
 /// Whether PRISM has this operator, or a way to spell it.
@@ -105,7 +120,7 @@ pub fn knows(op: Op) -> bool {
 
 /// Whether `value`, which has no names, passes PRISM's integers even at modest counts.
 pub fn overflows(value: &Expr) -> bool {
-    let range = Range::of(value, &|_| Range { low: 0.0, high: MODEST_COUNT });
+    let range = formula(value, &[]).range_in(|_| Interval { low: 0.0, high: MODEST_COUNT });
     (INTEGERS..f64::INFINITY).contains(&range.high.max(-range.low))
 }
 
@@ -135,7 +150,7 @@ fn constant(value: f64) -> Option<Term> {
     let is_int = value.fract() == 0.0 && value.abs() < 1e9;
     let kind = if is_int { Type::Int(value.abs()) } else { Type::Double };
     let level = if value < 0.0 { Level::Sum } else { Level::Atom };
-    value.is_finite().then(|| Term { text: literal(value), kind, level })
+    value.is_finite().then(|| Term::new(literal(value), kind, level))
 }
 
 /// The brackets keep the order of the operations, and with it every bit.
@@ -154,7 +169,7 @@ fn arithmetic(op: Op, left: Term, right: Term) -> Term {
     if matches!(kind, Type::Int(size) if size > INTEGERS) {
         return arithmetic(op, left.as_double(), right);
     }
-    Term { text: format!("{}{sign}{}", left.at(level), right.at(tighter)), kind, level }
+    Term::new(format!("{}{sign}{}", left.at(level), right.at(tighter)), kind, level)
 }
 
 fn power(base: Term, exponent: Term) -> Term {
@@ -165,25 +180,52 @@ fn power(base: Term, exponent: Term) -> Term {
 impl Language<'_> {
     /// `None` if PRISM cannot say it, here and below.
     pub fn condition(&self, expr: &Expr) -> Option<Term> {
-        (expr.size() < LARGEST).then(|| self.truth(expr))?
+        self.truth(&self.exact(expr)?)
     }
 
     pub fn number(&self, expr: &Expr) -> Option<Term> {
-        (expr.size() < LARGEST).then(|| self.value(expr, Digits::Most))?
+        self.value(&self.exact(expr)?)
+    }
+
+    /// The [`Formula`] of `expr` in operators that PRISM has, unless that is too large for it.
+    fn exact(&self, expr: &Expr) -> Option<Expr> {
+        let input = |leaf: &Expr| match leaf {
+            Expr::Slot(slot) => self.columns[*slot].input(),
+            _ => match self.name(leaf).and_then(|term| term.meaning.as_ref()) {
+                Some(Meaning::Count) => Input::Count,
+                Some(Meaning::Typed(value)) => Input::Typed(*value),
+                Some(Meaning::Defined(definition)) => Input::Defined(definition),
+                None => Input::Bounded,
+            },
+        };
+        let fits = |expr: &Expr| expr.size() < LARGEST;
+        let formula = fits(expr).then(|| Formula::new(expr, &input)).filter(|all| fits(all))?;
+        let absolute =
+            |x: &Expr| Expr::apply(Op::Max, [x.clone(), Expr::apply(Op::Minus, [x.clone()])]);
+        let spelt = formula.rewrite(&mut |part| match (&part, part.args()) {
+            (Expr::Apply(Op::Abs, _), [x]) => absolute(x),
+            (Expr::Apply(Op::Cancelled, _), [sum, size]) => {
+                let slack = Expr::Number(TIE).times(size.clone());
+                let is_zero = Expr::apply(Op::Leq, [absolute(sum), slack]);
+                Expr::apply(Op::Piecewise, [Expr::Number(0.0), is_zero, sum.clone()])
+            }
+            _ => part,
+        });
+        Some(spelt).filter(fits)
     }
 
     /// A condition or a number, by its form.
     pub fn term(&self, expr: &Expr) -> Option<Term> {
         match self.name(expr) {
-            Some(term) => Some(term),
+            Some(term) => Some(term.clone()),
             None if expr.is_condition() => self.condition(expr),
             None => self.number(expr),
         }
     }
 
-    fn name(&self, expr: &Expr) -> Option<Term> {
+    fn name(&self, expr: &Expr) -> Option<&Term> {
         let Expr::Name(name) = expr else { return None };
-        self.names?.get(&**name).cloned()
+        self.names?.get(&**name)
     }
 
     fn truth(&self, expr: &Expr) -> Option<Term> {
@@ -191,25 +233,21 @@ impl Language<'_> {
             return Some(Term::atom((value != 0.0).to_string(), Type::Bool));
         }
         if let Some(name) = self.name(expr).filter(|name| name.kind == Type::Bool) {
-            return Some(name);
+            return Some(name.clone());
         }
         let joined = |args: &[Expr], sign: &str, level: Level| {
             let parts = args.iter().map(|arg| Some(self.truth(arg)?.at(level)));
             let text =
                 parts.collect::<Option<Vec<_>>>().filter(|parts| !parts.is_empty())?.join(sign);
-            Some(Term { text, kind: Type::Bool, level })
+            Some(Term::new(text, Type::Bool, level))
         };
         let not = |expr: &Expr| Expr::apply(Op::Not, [expr.clone()]);
         match (expr, expr.args()) {
             (Expr::Apply(op, _), [a, b]) if op.is_comparison() => {
                 let sign = Expr::apply(*op, [Expr::name(""), Expr::name("")]);
-                let [a, b] = [a, b].map(|side| Some(self.value(side, Digits::All)?.at(Level::Sum)));
-                let text = format!("{}{sign}{}", a?, b?);
-                Some(Term { text, kind: Type::Bool, level: Level::Relation })
-            }
-            (Expr::Apply(op, _), args) if op.is_comparison() => {
-                let pairs: Vec<Expr> = args.windows(2).map(|pair| Expr::apply(*op, pair)).collect();
-                joined(&pairs, " & ", Level::And)
+                let [a, b] = [self.value(a)?, self.value(b)?].map(|side| side.at(Level::Sum));
+                let text = format!("{a}{sign}{}", after_a_relation(b));
+                Some(Term::new(text, Type::Bool, Level::Relation))
             }
             (Expr::Apply(Op::And, _), args) => joined(args, " & ", Level::And),
             (Expr::Apply(Op::Or, _), args) => joined(args, " | ", Level::Or),
@@ -219,7 +257,7 @@ impl Language<'_> {
             }
             (Expr::Apply(Op::Not, _), [only]) => {
                 let text = format!("!{}", self.truth(only)?.enclosed());
-                Some(Term { text, kind: Type::Bool, level: Level::Relation })
+                Some(Term::new(text, Type::Bool, Level::Relation))
             }
             (Expr::Apply(op, _), _) if op.is_logic() => None,
             _ => self.truth(&Expr::apply(Op::Neq, [expr.clone(), Expr::Number(0.0)])),
@@ -242,16 +280,16 @@ impl Language<'_> {
         })
     }
 
-    fn value(&self, expr: &Expr, digits: Digits) -> Option<Term> {
+    fn value(&self, expr: &Expr) -> Option<Term> {
         let as_number = |truth: Term| Some(choice(&truth, [constant(1.0)?, constant(0.0)?]));
         let (op, args) = match (expr, self.name(expr)) {
-            (_, Some(name)) if name.kind == Type::Bool => return as_number(name),
-            (_, Some(name)) => return Some(name),
+            (_, Some(name)) if name.kind == Type::Bool => return as_number(name.clone()),
+            (_, Some(name)) => return Some(name.clone()),
             (Expr::Slot(slot), _) => return self.variable(&self.columns[*slot]),
             (Expr::Apply(op, args), _) => (*op, &args[..]),
             _ => return constant(expr.constant()?),
         };
-        let value = |expr: &Expr| self.value(expr, digits);
+        let value = |expr: &Expr| self.value(expr);
         let values = || args.iter().map(value).collect::<Option<Vec<Term>>>();
         match (op, args) {
             (Op::Minus, [only]) => {
@@ -267,10 +305,6 @@ impl Language<'_> {
             }
             (Op::Min | Op::Max | Op::Piecewise, [only]) => value(only),
             (Op::Min | Op::Max, _) => values().map(|all| call(op.name(), &all, widest(&all))),
-            (Op::Abs, [x]) => {
-                value(&Expr::apply(Op::Max, [x.clone(), Expr::apply(Op::Minus, args)]))
-                    .filter(|_| x.size() < LARGEST / 40)
-            }
             (Op::Floor | Op::Ceiling, [x]) => self.rounded(op, x),
             (Op::Quotient | Op::Rem, [x, Expr::Number(by)])
                 if *by >= 1.0 && self.range(x).low >= 0.0 =>
@@ -289,22 +323,16 @@ impl Language<'_> {
             )),
             _ if op.is_comparison() || op.is_logic() => as_number(self.truth(expr)?),
             _ if self.names.is_none() => None,
-            _ => self.function(op, args, digits),
+            _ => self.function(op, args),
         }
     }
 
-    fn function(&self, op: Op, args: &[Expr], digits: Digits) -> Option<Term> {
-        let value = |expr: &Expr| self.value(expr, digits);
+    fn function(&self, op: Op, args: &[Expr]) -> Option<Term> {
+        let value = |expr: &Expr| self.value(expr);
         let e = || constant(std::f64::consts::E);
         Some(match (op, args) {
-            // We multiply these out, which can round otherwise than `pow` does.
-            (Op::Power, [x, Expr::Number(by @ (3.0 | 4.0))]) if digits == Digits::All => {
-                let square = power(value(x)?, constant(2.0)?);
-                arithmetic(Op::Times, square.clone(), if *by == 3.0 { value(x)? } else { square })
-            }
             (Op::Power, [base, exponent]) => power(value(base)?, value(exponent)?),
             (Op::Root, [Expr::Number(2.0), x]) => power(value(x)?, constant(0.5)?),
-            _ if digits == Digits::All => return None,
             (Op::Root, [degree, x]) if self.range(x).low >= 0.0 => {
                 power(value(x)?, arithmetic(Op::Divide, constant(1.0)?, value(degree)?))
             }
@@ -315,8 +343,8 @@ impl Language<'_> {
         })
     }
 
-    fn range(&self, expr: &Expr) -> Range {
-        Range::of(expr, &|slot| self.columns[slot].values())
+    fn range(&self, expr: &Expr) -> Interval {
+        Interval::of(expr, Interval::ANYTHING, &|slot| self.columns[slot].values())
     }
 
     fn rounded(&self, op: Op, x: &Expr) -> Option<Term> {
@@ -326,7 +354,7 @@ impl Language<'_> {
             size => size + 1.0,
         };
         let name = if op == Op::Floor { "floor" } else { "ceil" };
-        let x = self.value(x, Digits::All).filter(|_| size < INTEGERS)?;
+        let x = self.value(x).filter(|_| size < INTEGERS)?;
         Some(call(name, &[x], Type::Int(size)))
     }
 }

@@ -12,6 +12,10 @@ const TAKEN: &str = "A C E F G I P R S U W X Pmax Pmin Pmaxmax Pmaxmin Pminmax P
 /// What Storm's reader of PRISM's language reserves beyond those.
 const TAKEN_BY_STORM: &str = "atLeastOneOf atMostOneOf ceil ctmdp exactlyOneOf floor ma smg";
 
+/// Storm keeps names that begin with two underscores for itself, and reads the others here as words
+/// of their own at the start of any name.
+const STORM_PREFIXES: [&str; 6] = ["__", "true", "false", "endmodule", "endinit", "endrewards"];
+
 /// Hands out distinct identifiers.
 #[derive(Clone)]
 pub struct Namer {
@@ -27,9 +31,12 @@ impl Namer {
         Self { taken: taken.map(String::from).collect(), is_for_a_program }
     }
 
-    /// Storm keeps the names that begin with two underscores for itself.
+    fn starts_badly(&self, name: &str) -> bool {
+        self.is_for_a_program && STORM_PREFIXES.iter().any(|prefix| name.starts_with(prefix))
+    }
+
     fn take(&mut self, name: &str) -> bool {
-        !(self.is_for_a_program && name.starts_with("__")) && self.taken.insert(name.into())
+        !self.starts_badly(name) && self.taken.insert(name.into())
     }
 
     pub fn for_a_program() -> Self {
@@ -46,7 +53,7 @@ impl Namer {
 
     pub fn fresh(&mut self, wanted: &str) -> String {
         let mut plain = identifier(wanted);
-        if self.is_for_a_program && format!("{plain}_").starts_with("__") {
+        if self.starts_badly(&format!("{plain}_")) {
             plain.insert(0, 'x');
         }
         let numbered = (2..).map(|number| format!("{plain}_{number}"));
@@ -82,7 +89,7 @@ mod tests {
     fn legal_ids_keep_their_names_and_the_rest_get_distinct_ones() {
         let names = Namer::new(false).all(&["X", "_X", "S+E", "S_E", "2a", "sink", "LacI"]);
         assert_eq!(names, ["X_2", "_X", "_S_E", "S_E", "_2a", "_sink", "LacI"]);
-        let names = Namer::for_a_program().all(&["__a", "_", "_", "_b", "_b", "ma"]);
-        assert_eq!(names, ["x__a", "_", "x_", "_b", "_b_2", "_ma"]);
+        let names = Namer::for_a_program().all(&["__a", "_", "_", "_b", "_b", "ma", "trueA"]);
+        assert_eq!(names, ["x__a", "_", "x_", "_b", "_b_2", "_ma", "xtrueA"]);
     }
 }

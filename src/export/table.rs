@@ -172,7 +172,7 @@ impl<'a> Table<'a> {
 
     /// The value of `expr` in each kept state.
     pub fn evaluate(&self, expr: &Expr) -> Vec<f64> {
-        self.arranged(self.chain.evaluate(&self.resolved(expr), self.phase.clock))
+        self.arranged(self.chain.evaluate(&self.resolved(expr), self.phase))
     }
 
     /// For what PRISM computes exactly as we do, with no names but the variables.

@@ -15,7 +15,7 @@ use crate::base::text::printable;
 use crate::base::time::Moment;
 use crate::expr::{Expr, Op};
 use crate::network::System;
-use crate::property::{Formula, Measure, Reward, Span, Until};
+use crate::property::{Measure, Reward, Span, StateFormula, Until};
 
 const ABOUT: &str = "\
 // The counts have no ranges, so this model suits PRISM's simulator and tools that truncate a chain
@@ -133,9 +133,9 @@ fn can_be_simulated(measure: &Measure) -> bool {
 }
 
 /// The sides and the operator of the `W` or `R` that fails just where `until` holds, if it is one.
-fn weak_or_release(until: &Until) -> Option<(Formula, &'static str, Formula)> {
+fn weak_or_release(until: &Until) -> Option<(StateFormula, &'static str, StateFormula)> {
     let Until { hold, goal, .. } = until;
-    let part = |whole: &Formula, expr: Expr| Formula { expr, ..whole.clone() };
+    let part = |whole: &StateFormula, expr: Expr| StateFormula { expr, ..whole.clone() };
     let negated =
         |expr: &Expr| matches!(expr, Expr::Apply(Op::Not, _)).then(|| expr.clone().negation());
     match (&hold.expr, hold.expr.args(), &goal.expr, goal.expr.args()) {
@@ -179,7 +179,8 @@ impl Writer<'_> {
             Measure::Derived(formula) => (self.formula(formula)?.text, formula.expr.is_condition()),
             Measure::Filter(filter) => {
                 let value = Expr::apply(Op::Times, [Expr::Number(1.0), filter.value.expr.clone()]);
-                let value = self.formula(&Formula { expr: value, ..filter.value.clone() })?.text;
+                let value =
+                    self.formula(&StateFormula { expr: value, ..filter.value.clone() })?.text;
                 (
                     format!(
                         "filter({}, {value}, {})",
@@ -207,7 +208,7 @@ impl Writer<'_> {
 
     fn path(&mut self, until: &Until) -> Stated {
         let bound = bound(until, &until.times, Moment::START)?;
-        let negated = |formula: &Formula| Formula {
+        let negated = |formula: &StateFormula| StateFormula {
             expr: formula.expr.clone().negation(),
             ..formula.clone()
         };
@@ -231,7 +232,7 @@ impl Writer<'_> {
     }
 
     /// After a time bound, PRISM would read a sign as part of it, and `R` as a release.
-    fn operand(&mut self, formula: &Formula) -> Stated {
+    fn operand(&mut self, formula: &StateFormula) -> Stated {
         let term = self.formula(formula)?;
         Ok(if term.text.starts_with('-') || term.text.starts_with("R{") {
             format!("({})", term.text)
@@ -240,14 +241,14 @@ impl Writer<'_> {
         })
     }
 
-    fn formula(&mut self, formula: &Formula) -> Stated<Term> {
+    fn formula(&mut self, formula: &StateFormula) -> Stated<Term> {
         let expr = self.with_queries(&formula.expr, &formula.nested)?;
         Language { columns: &self.columns, names: Some(&self.terms) }.term(&expr).ok_or(FOREIGN)
     }
 
     /// `expr` with a name for each nested measure, whose term is its query.
     fn with_queries(&mut self, expr: &Expr, nested: &[Measure]) -> Stated<Expr> {
-        let measure = |part: &Expr| Formula::nested_index(part).map(|index| &nested[index]);
+        let measure = |part: &Expr| StateFormula::nested_index(part).map(|index| &nested[index]);
         let compared = match (expr, expr.args()) {
             (
                 Expr::Apply(op @ (Op::Lt | Op::Leq | Op::Gt | Op::Geq), _),

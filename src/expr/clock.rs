@@ -16,6 +16,10 @@ impl Samples {
         Self([value; 4])
     }
 
+    fn is_steady(self) -> bool {
+        self.0 == [self.now(); 4]
+    }
+
     fn now(self) -> f64 {
         self.0[0]
     }
@@ -89,40 +93,46 @@ impl Expr {
         })
     }
 
-    /// Replaces each jump and bend whose position `value` knows by the branch that it is on.
-    /// A bend asks for its position just after the present, where the two branches have parted.
+    /// Replaces each jump and bend whose position `value` knows by the branch that it is on, at any
+    /// depth. A bend asks for its position just after the present, where its branches have parted.
+    /// The jumps inside it are set first, as they may be elsewhere by then.
     pub fn with_switches_set(&self, value: &impl Fn(&Self, bool) -> Option<f64>) -> Self {
-        let set = |expr: &Self| expr.with_switches_set(value);
+        if let Self::Apply(op, _) = self
+            && op.is_step()
+            && let Some(found) = value(self, false)
+        {
+            return if op.is_comparison() { Self::Bool(found != 0.0) } else { Self::Number(found) };
+        }
+        let args = self.args().iter().map(|arg| arg.with_switches_set(value));
+        let smooth = self.with_args(args.collect()).fold_top();
         let is_above = |a: &Self, b: &Self| {
-            Some(value(&Self::apply(Op::Geq, [a.clone(), b.clone()]), true)? != 0.0)
+            let comparison = Self::apply(Op::Geq, [a.clone(), b.clone()]).fold_top();
+            Some(comparison.constant().or_else(|| value(&comparison, true))? != 0.0)
         };
-        let decided = match (self, self.args()) {
-            (Self::Apply(op, _), _) if op.is_step() => value(self, false).map(|found| {
-                if op.is_comparison() { Self::Bool(found != 0.0) } else { Self::Number(found) }
-            }),
-            (Self::Apply(Op::Rem, _), [x, period]) => {
-                value(&Self::apply(Op::Quotient, self.args()), false).map(|turns| {
-                    let passed = Self::Number(turns).times(set(period)).fold_top();
-                    Self::apply(Op::Minus, [set(x), passed]).fold_top()
+        let decided = match (self, smooth.args()) {
+            (Self::Apply(Op::Rem, written), [x, period]) => {
+                value(&Self::Apply(Op::Quotient, written.clone()), false).map(|turns| {
+                    let passed = Self::Number(turns).times(period.clone()).fold_top();
+                    Self::apply(Op::Minus, [x.clone(), passed]).fold_top()
                 })
             }
-            (Self::Apply(Op::Abs, _), [x]) => is_above(x, &Self::Number(0.0)).map(|is_positive| {
-                if is_positive { set(x) } else { Self::apply(Op::Minus, [set(x)]).fold_top() }
-            }),
+            (Self::Apply(Op::Abs, _), [x]) => {
+                let negative = || Self::apply(Op::Minus, [x.clone()]);
+                is_above(x, &Self::Number(0.0)).map(|is| if is { x.clone() } else { negative() })
+            }
             (Self::Apply(op @ (Op::Min | Op::Max), _), [first, rest @ ..]) => {
                 let better = |best: Self, next: &Self| {
-                    let pair = Self::apply(*op, [best.clone(), next.clone()]);
-                    match is_above(&best, next) {
-                        Some(above) if above == (*op == Op::Max) => Some(best),
-                        Some(_) => Some(next.clone()),
-                        None => pair.fold().constant().map(Self::Number),
-                    }
+                    Some(if is_above(&best, next)? == (*op == Op::Max) {
+                        best
+                    } else {
+                        next.clone()
+                    })
                 };
-                rest.iter().try_fold(first.clone(), better).map(|best| set(&best))
+                rest.iter().try_fold(first.clone(), better)
             }
             _ => None,
         };
-        decided.unwrap_or_else(|| self.with_args(self.args().iter().map(set).collect()).fold_top())
+        decided.unwrap_or(smooth)
     }
 
     fn clocked(&self, moment: Moment) -> Clocked {
@@ -177,6 +187,9 @@ fn applied(op: Op, written: &[Expr], values: &[Samples], just_after: bool) -> Sa
         }
     };
     match (op, values) {
+        _ if values.iter().all(|value| value.is_steady()) => {
+            Samples::steady(op.exactly(&Vec::from_iter(values.iter().map(|value| value.now()))))
+        }
         (Op::Floor, &[x]) => rounded(x, f64::floor),
         (Op::Ceiling, &[x]) => rounded(x, f64::ceil),
         (Op::Quotient, _) => turns(),

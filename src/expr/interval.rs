@@ -3,11 +3,13 @@
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
+use super::rounding::{TIE, WHOLE_NUMBERS};
 use super::{Expr, Op};
 
 /// The relative error that is allowed for a function of the math library.
 const LIBRARY_ERROR: f64 = 4.0 * f64::EPSILON;
 
+/// As a truth value, `[0, 0]` is surely false, `[1, 1]` surely true and `[0, 1]` unknown.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Interval {
     pub low: f64,
@@ -25,11 +27,16 @@ fn exact_sum(a: f64, b: f64) -> Interval {
     }
 }
 
+fn is_whole(value: f64) -> bool {
+    value as i64 as f64 == value
+}
+
 /// An end that is infinite is never reached, so 0 times it is 0.
 fn exact_product(a: f64, b: f64) -> Interval {
     match (a.abs(), b.abs()) {
         (0.0, _) | (_, 0.0) => Interval::ZERO,
         (1.0, _) | (_, 1.0) => Interval::point(a * b),
+        (x, y) if is_whole(x) && is_whole(y) && x * y < WHOLE_NUMBERS => Interval::point(a * b),
         (0.5, _) | (_, 0.5) if (a * b).is_normal() => Interval::point(a * b),
         _ => Interval::around(a * b, 0.0),
     }
@@ -66,8 +73,9 @@ impl Mul for Interval {
         let (a, b) = (self.low * other.low, self.low * other.high);
         let (c, d) = (self.high * other.low, self.high * other.high);
         let is_exact = |x: Self| x.low == x.high && matches!(x.low.abs(), 0.5 | 1.0);
+        let are_whole = || [self, other].iter().all(|x| is_whole(x.low) || is_whole(x.high));
         let is_plain = a.is_normal() && b.is_normal() && c.is_normal() && d.is_normal();
-        if is_plain && !is_exact(self) && !is_exact(other) {
+        if is_plain && !is_exact(self) && !is_exact(other) && !are_whole() {
             let (low, high) = (a.min(b).min(c.min(d)), a.max(b).max(c.max(d)));
             return Self { low: low.next_down(), high: high.next_up() };
         }
@@ -86,6 +94,7 @@ impl Div for Interval {
 impl Interval {
     pub const ZERO: Self = Self::point(0.0);
     pub const ONE: Self = Self::point(1.0);
+    pub const UNIT: Self = Self { low: 0.0, high: 1.0 };
     pub const ANYTHING: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
     pub const NOT_NEGATIVE: Self = Self { low: 0.0, high: f64::INFINITY };
 
@@ -126,26 +135,70 @@ impl Interval {
         (self == Self::ZERO || !self.holds_zero()).then_some(self != Self::ZERO)
     }
 
+    /// Whether it is true as a condition.
+    pub fn surely(self) -> bool {
+        !self.holds_zero()
+    }
+
+    pub fn possibly(self) -> bool {
+        self != Self::ZERO
+    }
+
+    fn is_point(self) -> bool {
+        self.low == self.high
+    }
+
+    pub fn compare(self, op: Op, other: Self) -> Self {
+        let overlap = self.low <= other.high && other.low <= self.high;
+        let is_same = overlap && self.is_point() && other.is_point();
+        let [surely, possibly] = match op {
+            Op::Eq => [is_same, overlap],
+            Op::Neq => [!overlap, !is_same],
+            Op::Lt | Op::Leq => {
+                [op.compare(self.high, other.low), op.compare(self.low, other.high)]
+            }
+            _ => return other.compare(op.mirrored(), self),
+        };
+        Self { low: surely.into(), high: possibly.into() }
+    }
+
     /// Every value of an expression in time, from `start` to `end`.
     pub fn over(expr: &Expr, start: f64, end: f64) -> Self {
         Self::of(expr, Self::new(start, end), &|_| Self::ANYTHING)
     }
 
     pub fn of(expr: &Expr, time: Self, slot: &impl Fn(usize) -> Self) -> Self {
-        match expr {
+        Self::of_leaves(expr, &|leaf| match leaf {
             Expr::Time => time,
             Expr::Slot(at) => slot(*at),
-            Expr::Apply(op, args) => {
-                let args: Vec<Self> = args.iter().map(|arg| Self::of(arg, time, slot)).collect();
-                Self::apply(*op, &args)
-            }
-            other => other.constant().map_or(Self::ANYTHING, Self::point),
-        }
+            _ => Self::ANYTHING,
+        })
+    }
+
+    pub(super) fn of_leaves(expr: &Expr, leaf: &impl Fn(&Expr) -> Self) -> Self {
+        let Expr::Apply(op, args) = expr else {
+            return expr.constant().map_or_else(|| leaf(expr), Self::point);
+        };
+        Self::apply(*op, &Vec::from_iter(args.iter().map(|arg| Self::of_leaves(arg, leaf))))
     }
 
     pub fn apply(op: Op, args: &[Self]) -> Self {
         let all = args.iter().copied();
         match (op, args) {
+            // A mean may be infinite, and a probability 0, for certain.
+            _ if all.clone().all(Self::is_point) && all.clone().any(|x| x.low.is_infinite()) => {
+                Self::point(op.apply(&Vec::from_iter(all.map(|x| x.low))))
+            }
+            (Op::Divide, &[Self::ZERO, y]) if y.holds_zero() => Self::ANYTHING,
+            (Op::Divide, &[x, y]) if x.is_point() && y.is_point() && x.low % y.low == 0.0 => {
+                Self::point(x.low / y.low)
+            }
+            (Op::Cancelled, &[sum, size]) if sum.magnitude() <= TIE * size.low => Self::ZERO,
+            (Op::Cancelled, &[sum, size]) => {
+                let moved = sum + Self::new(-TIE, TIE) * size;
+                let low = if sum.low >= 0.0 { moved.low.max(0.0) } else { moved.low };
+                Self::new(low, if sum.high <= 0.0 { moved.high.min(0.0) } else { moved.high })
+            }
             (Op::Plus, _) => all.fold(Self::ZERO, Self::add),
             (Op::Times, _) => all.fold(Self::ONE, Self::mul),
             (Op::Minus, &[x, y]) => x - y,
@@ -166,7 +219,7 @@ impl Interval {
             (Op::Piecewise, _) => Self::piecewise(args),
             _ if op.is_comparison() || op.is_logic() => match Self::decide(op, args) {
                 Some(truth) => Self::point(truth.into()),
-                None => Self::ZERO.hull(Self::ONE),
+                None => Self::UNIT,
             },
             (_, &[x]) => x.function(op),
             _ => Self::ANYTHING,
@@ -186,12 +239,7 @@ impl Interval {
     }
 
     fn decide(op: Op, args: &[Self]) -> Option<bool> {
-        let pair = |pair: &[Self]| {
-            let gap = pair[0] - pair[1];
-            let holds = op.compare(gap.low, 0.0);
-            let same_at_zero = !gap.holds_zero() || op.compare(0.0, 0.0) == holds;
-            (same_at_zero && op.compare(gap.high, 0.0) == holds).then_some(holds)
-        };
+        let pair = |pair: &[Self]| pair[0].compare(op, pair[1]).truth();
         let (op, truths): (Op, Vec<Option<bool>>) = match op.is_comparison() {
             true => (Op::And, args.windows(2).map(pair).collect()),
             false => (op, args.iter().map(|arg| arg.truth()).collect()),
@@ -199,6 +247,7 @@ impl Interval {
         match op {
             Op::And if truths.contains(&Some(false)) => Some(false),
             Op::Or if truths.contains(&Some(true)) => Some(true),
+            Op::Implies if truths[0] == Some(false) || truths[1] == Some(true) => Some(true),
             _ => {
                 let values = truths.iter().map(|truth| truth.map(f64::from));
                 Some(op.apply(&values.collect::<Option<Vec<f64>>>()?) != 0.0)
@@ -297,6 +346,13 @@ impl Interval {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn rounding_and_underflow_stay_inside_the_result() {
+        let (tiny, large) = (Interval::new(1e-174, 2e-174), Interval::point(1e16));
+        assert!((-tiny * tiny).low < 0.0);
+        assert!((large + Interval::ONE - large).high >= 1.0);
+    }
 
     #[test]
     fn an_interval_holds_every_value_of_its_operands() {

@@ -1,32 +1,32 @@
 //! One expression tree for laws, rules, events and properties. It knows no XML and no states.
 //!
-//! Truth values are numbers, as in SBML Level 3 Version 2: 0 is false and all else is true.
+//! An expression means what exact arithmetic makes of it. To be evaluated in a state, it becomes a
+//! [`Formula`]. Truth values are numbers, as in SBML Level 3 Version 2: 0 is false and all else is true.
 
-mod cancellation;
 mod clock;
-mod compile;
 mod enclosure;
+mod formula;
 mod interval;
 mod lexer;
 mod op;
 mod parse;
 mod print;
-mod range;
 pub mod roots;
+mod rounding;
 mod series;
 mod sign;
 
 use std::convert::Infallible;
 use std::sync::Arc;
 
-pub use compile::Compiled;
 pub use enclosure::{enclose, first_escape, mean, tight_range, typical};
+pub use formula::{Compiled, Formula, Input};
 pub use interval::Interval;
 pub use lexer::Token;
 pub use op::Op;
 pub use parse::{Dialect, Parser, Precedence};
-pub use range::Range;
 pub use roots::{Unresolved, roots};
+pub use rounding::{TIE, stored};
 pub use series::Series;
 pub use sign::{Domain, is_never_negative};
 
@@ -240,11 +240,11 @@ impl Expr {
         })
     }
 
-    /// Computes this operation if its operands are constants.
+    /// Computes this operation exactly, if its operands are constants.
     pub fn fold_top(self) -> Self {
         let Self::Apply(op, args) = &self else { return self };
         if let Some(values) = args.iter().map(Self::constant).collect::<Option<Vec<f64>>>() {
-            let value = op.apply(&values);
+            let value = op.exactly(&values);
             return if self.is_condition() {
                 Self::Bool(value != 0.0)
             } else {

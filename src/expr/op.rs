@@ -3,7 +3,8 @@
 macro_rules! operators {
     ($($op:ident $name:literal $least:literal $most:expr,)*) => {
         /// `Root` takes the degree first and `Log` the base. `Piecewise` takes value, condition,
-        /// value, condition and so on, then perhaps a last value.
+        /// value, condition and so on, then perhaps a last value. `Cancelled` is in no file: a
+        /// [`Formula`](super::Formula) gives it a sum and the size of its terms.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         pub enum Op { $($op,)* }
 
@@ -33,7 +34,7 @@ operators! {
     Quotient "quotient" 2 2, Rem "rem" 2 2, Min "min" 1 ANY, Max "max" 1 ANY,
     Eq "eq" 1 ANY, Neq "neq" 2 2, Lt "lt" 1 ANY, Leq "leq" 1 ANY, Gt "gt" 1 ANY, Geq "geq" 1 ANY,
     And "and" 0 ANY, Or "or" 0 ANY, Xor "xor" 0 ANY, Not "not" 1 1, Implies "implies" 2 2,
-    Piecewise "piecewise" 0 ANY,
+    Piecewise "piecewise" 0 ANY, Cancelled "cancelled sum" 2 2,
     Sin "sin" 1 1, Cos "cos" 1 1, Tan "tan" 1 1, Sec "sec" 1 1, Csc "csc" 1 1, Cot "cot" 1 1,
     Sinh "sinh" 1 1, Cosh "cosh" 1 1, Tanh "tanh" 1 1,
     Sech "sech" 1 1, Csch "csch" 1 1, Coth "coth" 1 1,
@@ -155,6 +156,7 @@ impl Op {
                 let chosen = values.chunks(2).find(|piece| piece.get(1) != Some(&0.0));
                 chosen.map_or(f64::NAN, |piece| piece[0])
             }
+            Self::Cancelled => super::rounding::cancelled(x, y),
             Self::Sin => x.sin(),
             Self::Cos => x.cos(),
             Self::Tan => x.tan(),

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use indexmap::IndexSet;
 
-use super::{Compiled, Expr, Interval, Op};
+use super::{Expr, Formula, Interval, Op};
 
 /// The largest formula, the most terms of a polynomial, and the highest power that are multiplied
 /// out. The enzyme laws of BioModels that can be proven at all stay far below them.
@@ -50,7 +50,7 @@ pub fn is_never_negative(expr: &Expr, domains: &[Domain]) -> bool {
 fn is_negative_in_a_trial(expr: &Expr, domains: &[Domain]) -> bool {
     let slots = expr.slots();
     let is_count = |position: usize| domains[slots[position]] == Domain::Count;
-    let formula = Compiled::rate(&expr.at_time(1.0).on_slots(&slots), &is_count);
+    let formula = Formula::on_state(&expr.at_time(1.0).on_slots(&slots), is_count).compiled();
     let mut state = vec![0.0; slots.len()];
     (0..TRIALS).any(|trial| {
         for (position, &slot) in slots.iter().enumerate() {

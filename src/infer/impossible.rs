@@ -4,7 +4,7 @@ use microlp::{ComparisonOp, OptimizationDirection};
 use num_integer::gcd;
 
 use crate::base::limits;
-use crate::expr::{Expr, Range};
+use crate::expr::{Expr, Interval};
 use crate::network::{Reaction, System};
 
 /// The most counts that are tried in the search for one that cannot be passed.
@@ -54,11 +54,12 @@ impl PlainNetwork<'_> {
     /// Whether the reaction may fire with this count in this slot, whatever is in the others.
     fn may_fire(&self, reaction: &Reaction, slot: usize, count: f64) -> bool {
         let range = |other: usize| match self.system.variables[other].is_count {
-            _ if other == slot => Range::exactly(count),
-            true => Range { low: 0.0, high: limits::COUNT },
-            false => Range { low: f64::NEG_INFINITY, high: f64::INFINITY },
+            _ if other == slot => Interval::point(count),
+            true => Interval { low: 0.0, high: limits::COUNT },
+            false => Interval { low: f64::NEG_INFINITY, high: f64::INFINITY },
         };
-        count + change(reaction, slot) >= 0.0 && Range::of(&reaction.propensity, &range).possibly()
+        let law = self.system.phases[0].formula(&reaction.propensity);
+        count + change(reaction, slot) >= 0.0 && law.range_in(range).possibly()
     }
 
     /// By the size of its steps, and by whether some count on the way cannot be passed.

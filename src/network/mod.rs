@@ -21,7 +21,7 @@ pub use run::cascade::Outcomes;
 pub use run::dynamics::{Phase, Timing};
 
 use crate::base::problem::{Place, Problem};
-use crate::expr::{Compiled, Domain, Expr};
+use crate::expr::{Domain, Expr, Formula, Op};
 use crate::property::Property;
 use crate::sbml::Document;
 use meaning::delays::Delays;
@@ -80,6 +80,11 @@ impl Variable {
     }
 }
 
+/// `expr` over the slots of `variables`. Any further slot holds a number that was drawn.
+fn formula(expr: &Expr, variables: &[Variable]) -> Formula {
+    Formula::on_state(expr, |slot| variables.get(slot).is_none_or(|variable| variable.is_count))
+}
+
 /// What changes a variable continuously.
 #[derive(Clone, Debug)]
 pub struct RateRule {
@@ -92,6 +97,12 @@ pub struct RateRule {
 pub struct Guard {
     pub have: Expr,
     pub need: Expr,
+}
+
+impl Guard {
+    pub fn condition(&self) -> Expr {
+        Expr::apply(Op::Geq, [self.have.clone(), self.need.clone()]).fold_top()
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -215,12 +226,6 @@ fn whole(amount: f64, round: bool) -> Option<f64> {
     (amount.is_finite() && (round || is_close)).then_some(nearest)
 }
 
-/// `value`, or the whole number that it is but for rounding.
-fn tidied(value: f64) -> f64 {
-    let is_whole = (value - value.round()).abs() <= crate::base::time::ROUNDING * value.abs();
-    if is_whole { value.round() } else { value }
-}
-
 /// [`whole`], for a number of molecules.
 fn count(amount: f64, round: bool) -> Option<f64> {
     whole(amount, round).filter(|count| (0.0..=crate::base::limits::COUNT).contains(count))
@@ -233,5 +238,5 @@ fn initial_value(expr: &Expr, variables: &[Variable]) -> Option<f64> {
         Expr::Time => Expr::Number(0.0),
         _ => part,
     });
-    Some(Compiled::rate(&filled, &|_| true).eval(&[])).filter(|value| !value.is_nan())
+    filled.fold().constant().filter(|value| !value.is_nan())
 }

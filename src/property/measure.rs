@@ -8,21 +8,21 @@ use crate::expr::Expr;
 pub enum Measure {
     Until(Until),
     /// The share of the long run in which the formula holds.
-    Steady(Formula),
+    Steady(StateFormula),
     /// The chance that the formula holds after the next change of state. A state that never
     /// changes is its own successor.
-    Next(Formula),
+    Next(StateFormula),
     Reward(Reward),
     /// Arithmetic or logic on other measures, such as the ratio of two probabilities.
-    Derived(Formula),
+    Derived(StateFormula),
     Filter(Filter),
 }
 
 /// `goal` holds at some moment of `times`, and `hold` at every moment before.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Until {
-    pub hold: Formula,
-    pub goal: Formula,
+    pub hold: StateFormula,
+    pub goal: StateFormula,
     pub times: Times,
     /// Asks for the chance that this does not happen, as `G`, `W`, `R` and a negated path do.
     pub complement: bool,
@@ -47,7 +47,7 @@ pub enum Span {
     /// `C<=t`
     Cumulative(f64),
     /// `F goal`. It is infinite if the goal may never be reached.
-    Reach(Formula),
+    Reach(StateFormula),
     /// `S`
     LongRun,
 }
@@ -56,8 +56,8 @@ pub enum Span {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Filter {
     pub summary: Summary,
-    pub value: Formula,
-    pub states: Formula,
+    pub value: StateFormula,
+    pub states: StateFormula,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -72,14 +72,14 @@ pub enum Summary {
 
 /// A condition on a state, or in [`Measure::Derived`] and [`Filter::value`] any number.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Formula {
+pub struct StateFormula {
     /// The name `i` stands for the value of `nested[i]`.
     pub expr: Expr,
     pub nested: Vec<Measure>,
 }
 
 impl Measure {
-    pub fn formulas(&self) -> Vec<&Formula> {
+    pub fn formulas(&self) -> Vec<&StateFormula> {
         match self {
             Self::Until(until) => vec![&until.hold, &until.goal],
             Self::Steady(formula) | Self::Next(formula) | Self::Derived(formula) => vec![formula],
@@ -160,7 +160,7 @@ impl Measure {
     }
 
     pub fn map_exprs(&self, change: &impl Fn(&Expr) -> Expr) -> Self {
-        let map = |formula: &Formula| Formula {
+        let map = |formula: &StateFormula| StateFormula {
             expr: change(&formula.expr),
             nested: formula.nested.iter().map(|inner| inner.map_exprs(change)).collect(),
         };
@@ -190,7 +190,7 @@ impl Measure {
     }
 }
 
-impl Formula {
+impl StateFormula {
     pub fn always(truth: bool) -> Self {
         Self { expr: Expr::Bool(truth), nested: Vec::new() }
     }

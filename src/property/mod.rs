@@ -17,7 +17,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 pub use constants::Constant;
-pub use measure::{Filter, Formula, Measure, Reward, Span, Summary, Until};
+pub use measure::{Filter, Measure, Reward, Span, StateFormula, Summary, Until};
 pub use operator::{is_operator, operator_call};
 pub use query::Query;
 pub use reference::{DEADLOCK, INITIAL, Reference, in_backticks};

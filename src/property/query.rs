@@ -1,6 +1,6 @@
 //! From a property whose names are resolved to the measure that it asks for.
 
-use super::measure::{Filter, Formula, Measure, Reward, Span, Summary, Until};
+use super::measure::{Filter, Measure, Reward, Span, StateFormula, Summary, Until};
 use super::operator::{Operator, is_operator};
 use super::reference::INITIAL;
 use crate::base::problem::Problem;
@@ -30,9 +30,9 @@ impl Query {
             }
             _ => (&expr, None),
         };
-        let mut formula = Formula::of_any_value(value)?;
+        let mut formula = StateFormula::of_any_value(value)?;
         let threshold = threshold.or(formula.expr.is_condition().then_some(IS_TRUE));
-        let measure = match Formula::nested_index(&formula.expr) {
+        let measure = match StateFormula::nested_index(&formula.expr) {
             Some(only) => formula.nested.swap_remove(only),
             None => Measure::Derived(formula),
         };
@@ -82,11 +82,11 @@ impl Measure {
             Operator::Always => until(&args[0], &always, &args[1].clone().negation(), true),
             Operator::Until => until(&args[0], &args[1], &args[2], false),
             Operator::NotUntil => until(&args[0], &args[1], &args[2], true),
-            Operator::Steady => Ok(Self::Steady(Formula::new(&args[0])?)),
-            Operator::Next => Ok(Self::Next(Formula::new(&args[0])?)),
+            Operator::Steady => Ok(Self::Steady(StateFormula::new(&args[0])?)),
+            Operator::Next => Ok(Self::Next(StateFormula::new(&args[0])?)),
             Operator::Instant(name) => reward(name, Span::Instant(one_time(&args[1])?)),
             Operator::Cumulative(name) => reward(name, Span::Cumulative(one_time(&args[1])?)),
-            Operator::Reach(name) => reward(name, Span::Reach(Formula::new(&args[1])?)),
+            Operator::Reach(name) => reward(name, Span::Reach(StateFormula::new(&args[1])?)),
             Operator::LongRun(name) => reward(name, Span::LongRun),
             Operator::Filter(name) => filter(name, &args[0], &args[1]),
         }
@@ -101,8 +101,8 @@ fn until(condition: &Expr, hold: &Expr, goal: &Expr, complement: bool) -> Result
         return Err(Problem::new(cause, way_out));
     }
     Ok(Measure::Until(Until {
-        hold: Formula::new(hold)?,
-        goal: Formula::new(goal)?,
+        hold: StateFormula::new(hold)?,
+        goal: StateFormula::new(goal)?,
         times,
         complement,
     }))
@@ -117,13 +117,13 @@ fn filter(name: &str, value: &Expr, states: &Expr) -> Result<Measure, Problem> {
         _ => Summary::State,
     };
     let value = match name {
-        "forall" | "exists" | "count" => Formula::new(value)?,
-        _ => Formula::of_any_value(value)?,
+        "forall" | "exists" | "count" => StateFormula::new(value)?,
+        _ => StateFormula::of_any_value(value)?,
     };
-    Ok(Measure::Filter(Filter { summary, value, states: Formula::new(states)? }))
+    Ok(Measure::Filter(Filter { summary, value, states: StateFormula::new(states)? }))
 }
 
-impl Formula {
+impl StateFormula {
     fn new(expr: &Expr) -> Result<Self, Problem> {
         let formula = Self::of_any_value(expr)?;
         if !formula.expr.is_condition() {

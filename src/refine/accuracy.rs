@@ -1,6 +1,6 @@
 //! When bounds are narrow enough.
 
-use crate::expr::{Op, Range};
+use crate::expr::{Interval, Op};
 use crate::property::Measure;
 use crate::report::Verdict;
 use crate::solve::Bounds;
@@ -37,7 +37,7 @@ pub struct Accuracy {
 }
 
 pub fn verdict(lower: f64, upper: f64, (op, bound): (Op, f64)) -> Verdict {
-    match (Range { low: lower, high: upper }).compare(op, Range::exactly(bound)) {
+    match (Interval { low: lower, high: upper }).compare(op, Interval::point(bound)) {
         truth if truth.surely() => Verdict::True,
         truth if truth.possibly() => Verdict::Undecided,
         _ => Verdict::False,

@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 
 use crate::base::budget::Stopped;
 use crate::chain::Chains;
-use crate::expr::Range;
+use crate::expr::Interval;
 use crate::plan::{Observable, Plan};
 use crate::report::{Distribution, DistributionRow, Moments};
 use crate::solve::{self, Effort, MeanBounds, Missing, Occupancy};
@@ -42,9 +42,9 @@ struct Bins {
 
 impl Bins {
     fn new(chains: &Chains, phase: usize, observables: &[Observable]) -> Self {
-        let (chain, clock) = (&chains.phases[phase], chains.system.phases[phase].clock);
+        let (chain, during) = (&chains.phases[phase], &chains.system.phases[phase]);
         let columns: Vec<_> =
-            observables.iter().map(|(_, expr)| chain.evaluate(expr, clock)).collect();
+            observables.iter().map(|(_, expr)| chain.evaluate(expr, during)).collect();
         let mut bins: IndexMap<Vec<u64>, Vec<usize>> = IndexMap::new();
         for state in 0..chain.len() {
             bins.entry(columns.iter().map(|column| column[state].to_bits()).collect())
@@ -124,7 +124,7 @@ pub fn observe(chains: &Chains, plan: &Plan, effort: Effort, most_lost: f64) -> 
 fn one_pass(
     chains: &Chains,
     plan: &Plan,
-    outside: &[Result<Range, &'static str>],
+    outside: &[Result<Interval, &'static str>],
     effort: Effort,
 ) -> (Observation, Missing) {
     let (mut seen, mut last) = (Observation::default(), Missing::default());
@@ -132,8 +132,8 @@ fn one_pass(
         (None, Vec::<Vec<f64>>::new(), Vec::<Bins>::new());
     let visit = |time, phase: usize, mass: &[f64], missing: Missing| {
         if known_phase.replace(phase) != Some(phase) {
-            let (chain, clock) = (&chains.phases[phase], chains.system.phases[phase].clock);
-            columns = plan.moments.iter().map(|(_, expr)| chain.evaluate(expr, clock)).collect();
+            let (chain, during) = (&chains.phases[phase], &chains.system.phases[phase]);
+            columns = plan.moments.iter().map(|(_, expr)| chain.evaluate(expr, during)).collect();
             bins = plan.distributions.iter().map(|ids| Bins::new(chains, phase, ids)).collect();
         }
         let lost = missing.total();

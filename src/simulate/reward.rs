@@ -3,6 +3,7 @@
 use super::path::{Failure, Path, Simulator, Watcher};
 use crate::base::time::Moment;
 use crate::expr::{Compiled, Expr, mean};
+use crate::network::Phase;
 
 /// `rate` is earned per unit of time, until `goal` holds or, with no goal, until `end`.
 #[derive(Clone, Copy)]
@@ -53,16 +54,16 @@ pub struct Accountant {
 
 impl Accountant {
     pub fn new(simulator: &Simulator, Earning { rate, goal, end }: Earning) -> Self {
-        let formulas = |clock: f64| {
-            let compiled = |expr: &Expr| Compiled::new(&expr.at_time(clock));
-            let rate = match rate.during(clock) {
+        let formulas = |phase: &Phase| {
+            let compiled = |expr: &Expr| phase.formula(expr).compiled();
+            let rate = match rate.during(phase.clock) {
                 rate if rate.reads_time() => Rate::Varying(rate),
-                rate => Rate::Steady(Compiled::new(&rate)),
+                rate => Rate::Steady(compiled(&rate)),
             };
             (rate, goal.map(compiled))
         };
         Self {
-            formulas: simulator.system.phases.iter().map(|phase| formulas(phase.clock)).collect(),
+            formulas: simulator.system.phases.iter().map(formulas).collect(),
             stops: simulator.stops(std::iter::empty(), end),
             end,
         }

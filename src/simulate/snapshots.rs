@@ -10,6 +10,7 @@ use super::path::{Failure, Path, Simulator};
 use crate::base::problem::Problem;
 use crate::base::time::Moment;
 use crate::expr::{Compiled, Expr};
+use crate::network::Phase;
 
 /// How often each combination of values occurred.
 #[derive(Clone, Default)]
@@ -44,9 +45,15 @@ pub struct Snapshot {
 struct Reading(Vec<Compiled>);
 
 impl Reading {
-    fn new(expr: &Expr, times: &[f64]) -> Self {
+    fn new(expr: &Expr, times: &[f64], phase: &Phase) -> Self {
         let distinct = if expr.reads_time() { times.len() } else { 1 };
-        Self(times.iter().take(distinct).map(|&time| Compiled::new(&expr.at_time(time))).collect())
+        Self(
+            times
+                .iter()
+                .take(distinct)
+                .map(|&time| phase.formula(&expr.at_time(time)).compiled())
+                .collect(),
+        )
     }
 
     fn value(&self, time_index: usize, state: &[f64]) -> f64 {
@@ -63,7 +70,8 @@ pub fn snapshots(
     quota: Quota,
 ) -> Result<(Vec<Snapshot>, Spent), Problem> {
     let exprs = averaged.iter().chain(counted.iter().flatten());
-    let readings: Vec<Reading> = exprs.map(|expr| Reading::new(expr, times)).collect();
+    let readings: Vec<Reading> =
+        exprs.map(|expr| Reading::new(expr, times, &simulator.system.phases[0])).collect();
     let end = Moment::after(times.last().copied().unwrap_or(0.0));
     let stops = simulator.stops(times.iter().map(|&time| Moment::at(time)), end);
     let run = |path: &mut Path| -> Result<Vec<f64>, Failure> {

@@ -3,6 +3,7 @@
 use super::path::{Failure, Path, Simulator, Watcher};
 use crate::base::time::{Moment, Times};
 use crate::expr::{Compiled, Expr, Op};
+use crate::network::Phase;
 
 /// `goal` holds at some moment of `times`, and `hold` at every moment before.
 #[derive(Clone, Copy)]
@@ -38,21 +39,25 @@ pub struct Judge<'a> {
 impl<'a> Judge<'a> {
     /// A run also stops at each of `looks`.
     pub fn new(simulator: &Simulator, reach: Reach<'a>, looks: &[Moment]) -> Self {
-        let conditions = |clock: f64| {
-            let goal = reach.goal.at_time(clock);
-            let fails = Expr::apply(Op::Not, [reach.hold.at_time(clock)]).fold_top();
+        let conditions = |phase: &Phase| {
+            let goal = reach.goal.at_time(phase.clock);
+            let fails = Expr::apply(Op::Not, [reach.hold.at_time(phase.clock)]).fold_top();
             let either = match fails {
                 Expr::Bool(false) => goal.clone(),
                 _ => Expr::apply(Op::Or, [goal.clone(), fails.clone()]),
             };
-            let compiled =
-                |test: Expr| (test.constant() != Some(0.0)).then(|| Compiled::new(&test));
-            Conditions { goal: Compiled::new(&goal), decisive: [fails, either].map(compiled) }
+            let compiled = |test: Expr| {
+                (test.constant() != Some(0.0)).then(|| phase.formula(&test).compiled())
+            };
+            Conditions {
+                goal: phase.formula(&goal).compiled(),
+                decisive: [fails, either].map(compiled),
+            }
         };
         let flips = reach.times.intervals().as_flattened().iter();
         Self {
             times: reach.times,
-            conditions: simulator.system.phases.iter().map(|p| conditions(p.clock)).collect(),
+            conditions: simulator.system.phases.iter().map(conditions).collect(),
             stops: simulator.stops(flips.chain(looks).copied(), reach.times.end()),
         }
     }

@@ -4,8 +4,8 @@ use std::collections::HashSet;
 
 use super::cascade::{Cascade, Case, Updates, nearest};
 use super::guard::{Guard, as_shift, opposite, shift};
-use crate::export::column::Column;
-use crate::expr::{Compiled, Expr, Op, Range};
+use crate::export::column::{Column, formula};
+use crate::expr::{Expr, Interval, Op};
 use crate::network::Reaction;
 
 /// How many guards the search for dead commands may evaluate. That takes about a tenth of a second.
@@ -32,8 +32,7 @@ pub fn of_reaction(
     columns: &[Column],
     limits: Option<&[Column]>,
 ) -> Option<Vec<Command>> {
-    let mut needs =
-        reaction.guards.iter().map(|guard| compare(Op::Geq, &guard.have, guard.need.clone()));
+    let mut needs = reaction.guards.iter().map(|guard| guard.condition());
     let Some(enabled) = needs.try_fold(Guard::always(columns), |guard, need| guard.and(&need))
     else {
         return Some(Vec::new());
@@ -70,7 +69,7 @@ pub fn of_reaction(
 fn fits(updates: &Updates, limits: &[Column]) -> Option<Expr> {
     let mut parts = Vec::new();
     for (slot, value) in updates {
-        let Range { low, high } = limits[*slot].range;
+        let Interval { low, high } = limits[*slot].range;
         if limits[*slot].coded.is_some() || value.constant().is_some() {
             parts.push(Expr::Bool(limits[*slot].code(value.constant()?).is_some()));
             continue;
@@ -88,7 +87,7 @@ fn fits(updates: &Updates, limits: &[Column]) -> Option<Expr> {
 
 /// Drops the commands that are enabled in no state that can be reached, whatever the rates. A
 /// conserved total leaves such commands. All stay if a constant has a say, or the search is long.
-pub fn drop_dead(commands: &mut Vec<Command>, initial: &[Expr]) {
+pub fn drop_dead(commands: &mut Vec<Command>, initial: &[Expr], columns: &[Column]) {
     let exprs = |command: &Command| -> Vec<Expr> {
         command.updates.iter().flat_map(Updates::values).chain([&command.guard]).cloned().collect()
     };
@@ -98,10 +97,11 @@ pub fn drop_dead(commands: &mut Vec<Command>, initial: &[Expr]) {
     if commands.iter().flat_map(exprs).any(|expr| !expr.names().is_empty()) {
         return;
     }
+    let compiled = |expr: &Expr| formula(expr, columns).compiled();
     let compile = |command: &Command| {
         let updates =
-            command.updates.iter().flatten().map(|(slot, value)| (*slot, Compiled::new(value)));
-        (Compiled::new(&command.guard), updates.collect::<Vec<_>>())
+            command.updates.iter().flatten().map(|(slot, value)| (*slot, compiled(value)));
+        (compiled(&command.guard), updates.collect::<Vec<_>>())
     };
     let compiled: Vec<_> = commands.iter().map(compile).collect();
     let key = |state: &[f64]| state.iter().map(|value| value.to_bits()).collect::<Vec<u64>>();

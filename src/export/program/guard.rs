@@ -3,15 +3,15 @@
 
 use std::collections::BTreeMap;
 
-use crate::export::column::Column;
-use crate::expr::{Expr, Op, Range};
+use crate::export::column::{Column, formula};
+use crate::expr::{Expr, Interval, Op};
 
 /// Conditions that all hold.
 #[derive(Clone)]
 pub struct Guard<'a> {
     columns: &'a [Column],
     /// By slot, where its range is narrower than that of its column.
-    narrowed: BTreeMap<usize, Range>,
+    narrowed: BTreeMap<usize, Interval>,
     others: Vec<Expr>,
 }
 
@@ -69,7 +69,7 @@ impl<'a> Guard<'a> {
         Self { columns, narrowed: BTreeMap::new(), others: Vec::new() }
     }
 
-    fn range(&self, slot: usize) -> Range {
+    fn range(&self, slot: usize) -> Interval {
         self.narrowed.get(&slot).copied().unwrap_or_else(|| self.columns[slot].values())
     }
 
@@ -82,7 +82,7 @@ impl<'a> Guard<'a> {
             (Expr::Apply(Op::Not, _), [only]) => opposite(&self.simplified(only)),
             _ => condition.clone(),
         };
-        let truth = Range::of(&condition, &|slot| self.range(slot));
+        let truth = formula(&condition, self.columns).range_in(|slot| self.range(slot));
         if truth.surely() || self.others.contains(&condition) {
             Expr::Bool(true)
         } else if !truth.possibly() || self.others.contains(&opposite(&condition)) {
@@ -114,7 +114,7 @@ impl<'a> Guard<'a> {
     }
 
     /// The range that `condition` leaves of one whole-number variable, if that is all it says.
-    fn bound(&self, condition: &Expr) -> Option<(usize, Range)> {
+    fn bound(&self, condition: &Expr) -> Option<(usize, Interval)> {
         let (op, side, limit) = match (condition, condition.args()) {
             (Expr::Apply(op, _), [side, Expr::Number(limit)]) => (*op, side, *limit),
             (Expr::Apply(op, _), [Expr::Number(limit), side]) => (op.mirrored(), side, *limit),
@@ -122,7 +122,7 @@ impl<'a> Guard<'a> {
         };
         let (slot, shift) =
             as_shift(side).filter(|&(slot, _)| self.columns[slot].coded.is_none())?;
-        let (Range { low, high }, below, above) =
+        let (Interval { low, high }, below, above) =
             (self.range(slot), limit.floor() - shift, limit.ceil() - shift);
         let (least, most) = match op {
             Op::Eq => (above, below),
@@ -134,7 +134,7 @@ impl<'a> Guard<'a> {
             Op::Geq => (above, high),
             _ => return None,
         };
-        Some((slot, Range { low: low.max(least), high: high.min(most) }))
+        Some((slot, Interval { low: low.max(least), high: high.min(most) }))
     }
 
     /// What it asks for beyond `known`.

@@ -16,7 +16,7 @@ use super::language::literal;
 use super::names::Namer;
 use crate::base::problem::{Problem, suggestion};
 use crate::chain::Chain;
-use crate::expr::{Compiled, Expr, Range};
+use crate::expr::{Expr, Interval};
 use crate::network::written::{Role, Sliced};
 use crate::network::{Phase, Reaction, System};
 use crate::property::Measure;
@@ -95,7 +95,7 @@ impl Program {
         let compile = |(index, known): (usize, &Reaction)| {
             let own = *written.get(&*known.id)?;
             let rate = Reaction { propensity: own.law.clone(), ..own.clone() }.guarded_propensity();
-            Some((index, &*own.id, Compiled::new(&self.resolved(&rate))))
+            Some((index, &*own.id, phase.formula(&self.resolved(&rate)).compiled()))
         };
         let laws: Vec<_> = phase.reactions.iter().enumerate().filter_map(compile).collect();
         let first_difference = |_, state: &[f64]| {
@@ -131,10 +131,10 @@ impl Program {
             let values: Option<Vec<f64>> =
                 values.chain([&self.source.initial[slot]]).map(Expr::constant).collect();
             match (system.variables[slot].is_count, values) {
-                (true, _) => Column::whole(name, Range { low: 0.0, high: f64::INFINITY }),
+                (true, _) => Column::whole(name, Interval { low: 0.0, high: f64::INFINITY }),
                 (false, Some(values)) => Column::new(name, values),
                 (false, None) => {
-                    Column::whole(name, Range { low: f64::NEG_INFINITY, high: f64::INFINITY })
+                    Column::whole(name, Interval { low: f64::NEG_INFINITY, high: f64::INFINITY })
                 }
             }
         };

@@ -11,7 +11,7 @@ use indexmap::IndexMap;
 use super::cascade::nearest;
 use super::threshold;
 use crate::export::language::{knows, may_round, overflows};
-use crate::expr::{Compiled, Expr, Op};
+use crate::expr::{Expr, Op};
 use crate::network::written::{Definition, Role, Sliced, WrittenEvent};
 use crate::network::{Event, Guard, Reaction, System, Variable};
 
@@ -220,10 +220,7 @@ impl Lowering {
                     let Variable { initial, is_count, .. } = self.variables[slot];
                     initial + if is_count { (more * (1 + slot % 3)) as f64 } else { 0.0 }
                 };
-                let filled = expr.rewrite(&mut |part| {
-                    if let Expr::Slot(slot) = part { Expr::Number(value(slot)) } else { part }
-                });
-                Compiled::new(&filled).eval(&[])
+                expr.filled(&|slot| Expr::Number(value(slot))).constant().unwrap_or(f64::NAN)
             };
             let [a, b] = [&resolved, &known].map(fill);
             a == b || a.is_nan() && b.is_nan() || (a - b).abs() <= SAME_VALUE * b.abs()

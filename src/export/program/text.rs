@@ -10,9 +10,9 @@ use super::commands::{self, Command};
 use super::guard::Guard;
 use crate::base::text::{listed, printable};
 use crate::export::column::Column;
-use crate::export::language::{Language, Term, Type, literal};
+use crate::export::language::{Language, Meaning, Term, Type, literal};
 use crate::export::names::Namer;
-use crate::expr::{Expr, Op, Range};
+use crate::expr::{Expr, Interval, Op};
 use crate::network::written::Role;
 use crate::network::{Reaction, System};
 
@@ -63,11 +63,11 @@ impl Program {
             .zip(&initial)
             .filter(|(column, start)| column.coded.is_none() && start.constant().is_none())
         {
-            column.range = Range { low: column.range.low.min(0.0), high: f64::INFINITY };
+            column.range = Interval { low: column.range.low.min(0.0), high: f64::INFINITY };
         }
         // A start that can be edited may lie anywhere, so its range reaches down to 0.
         let widened = |(limit, column): (&Column, &Column)| Column {
-            range: Range { low: column.range.low, ..limit.range },
+            range: Interval { low: column.range.low, ..limit.range },
             ..limit.clone()
         };
         let limits: Option<Vec<Column>> =
@@ -84,7 +84,7 @@ impl Program {
             );
         }
         if limits.is_some() {
-            commands::drop_dead(&mut all, &initial);
+            commands::drop_dead(&mut all, &initial, &columns);
         }
         let ids: Vec<&str> = source.reactions.iter().map(|reaction| &*reaction.id).collect();
         let actions = Namer::for_a_program().all(&ids);
@@ -171,7 +171,14 @@ impl Writer<'_> {
                     format!("{keyword} {name} = {}; // {}\n", value.text, printable(id))
                 }
             };
-            self.terms.insert(id.clone(), Term::atom(name, kind));
+            let meaning = match (kind, expr.constant()) {
+                (Type::Double, Some(value)) if definition.role != Role::Formula => {
+                    Meaning::Typed(value)
+                }
+                (Type::Int(_), _) if definition.role != Role::Formula => Meaning::Count,
+                _ => Meaning::Defined(expr),
+            };
+            self.terms.insert(id.clone(), Term::atom(name, kind).meaning(meaning));
         }
         let gap = if constants.is_empty() || formulas.is_empty() { "" } else { "\n" };
         Ok(constants + gap + &formulas)
@@ -207,7 +214,7 @@ impl Writer<'_> {
                 .stored(slot, start)
                 .or_else(whole)
                 .ok_or_else(|| format!("the start of `{name}`"))?;
-            let Range { low, high } = self.limits.map_or(*range, |limits| limits[slot].range);
+            let Interval { low, high } = self.limits.map_or(*range, |limits| limits[slot].range);
             // PRISM wants at least two values in a range.
             let high = high.max(low + 1.0);
             let kind = match (high.is_finite(), start.constant().is_some() || coded.is_some()) {

@@ -1,7 +1,7 @@
 //! A comparison of a function of one count, as a comparison of the count: `log10(x) >= 3` is
-//! `x >= 1000`. No other tool can then round it another way.
+//! `x >= 1000`. Any tool can work that out, even at a count of 0.
 
-use crate::expr::{Compiled, Expr, Op};
+use crate::expr::{Expr, Formula, Op};
 
 /// PRISM's integers end here.
 const LARGEST: f64 = 2_147_483_647.0;
@@ -15,9 +15,9 @@ pub fn on_the_count(comparison: &Expr, is_count: &impl Fn(usize) -> bool) -> Opt
         _ => return None,
     };
     let slot = monotone_in(function).filter(|&slot| is_count(slot))?;
-    let value = of_the_count(function);
     let side = |op: Op| {
-        let holds = |count: f64| op.compare(value(count), bound);
+        let truth = of_the_count(&Expr::apply(op, [function.clone(), Expr::Number(bound)]));
+        let holds = |count: f64| truth(count) != 0.0;
         let (mut low, mut high, at_zero) = (0.0, LARGEST, holds(0.0));
         if holds(high) == at_zero {
             return Expr::Bool(at_zero);
@@ -37,8 +37,7 @@ pub fn on_the_count(comparison: &Expr, is_count: &impl Fn(usize) -> bool) -> Opt
 }
 
 fn of_the_count(function: &Expr) -> impl Fn(f64) -> f64 + use<> {
-    let first = |part| if matches!(part, Expr::Slot(_)) { Expr::Slot(0) } else { part };
-    let compiled = Compiled::new(&function.rewrite(&mut { first }));
+    let compiled = Formula::on_state(&function.on_slots(&function.slots()), |_| true).compiled();
     move |count| compiled.eval(&[count])
 }
 
@@ -85,8 +84,8 @@ mod tests {
                 let threshold = on_the_count(&comparison, &|_| true);
                 assert_eq!(threshold.is_some(), is_monotone, "{comparison}");
                 let Some(threshold) = threshold else { continue };
-                let [a, b] = [&comparison, &threshold].map(Compiled::new);
-                assert!((0..1100).all(|n| a.holds(&[n.into()]) == b.holds(&[n.into()])));
+                let [a, b] = [&comparison, &threshold].map(of_the_count);
+                assert!((0..1100).all(|n| a(n.into()) == b(n.into())));
             }
         }
     }

@@ -6,7 +6,7 @@ use crate::export::language::literal;
 use crate::export::names::Namer;
 use crate::export::table::{Label, Table};
 use crate::expr::{Expr, Op};
-use crate::property::{Filter, Formula, Measure, Reward, Span, Until};
+use crate::property::{Filter, Measure, Reward, Span, StateFormula, Until};
 
 /// Holds wherever the sink can be reached. What is earned from there on may be any amount.
 const MAY_LEAVE: &str = "P>0 [ F \"sink\" ]";
@@ -36,7 +36,7 @@ pub struct Writer<'a, 't> {
 }
 
 fn is_plain(expr: &Expr) -> bool {
-    !expr.any(&|part| Formula::nested_index(part).is_some())
+    !expr.any(&|part| StateFormula::nested_index(part).is_some())
 }
 
 impl Writer<'_, '_> {
@@ -108,7 +108,7 @@ impl Writer<'_, '_> {
                 .ok_or("it computes with the model's own formulas");
         }
         let Expr::Apply(op, args) = expr else {
-            let index = Formula::nested_index(expr).ok_or(UNCLEAR)?;
+            let index = StateFormula::nested_index(expr).ok_or(UNCLEAR)?;
             return Ok(format!("({})", self.value(&nested[index], side)?));
         };
         let mut end = |arg: &Expr, side| self.arithmetic(arg, nested, side);
@@ -174,7 +174,7 @@ impl Writer<'_, '_> {
         let path = match (until.hold.expr == Expr::Bool(true), until.complement) {
             (true, true) => {
                 let kept =
-                    Formula { expr: until.goal.expr.clone().negation(), ..until.goal.clone() };
+                    StateFormula { expr: until.goal.expr.clone().negation(), ..until.goal.clone() };
                 format!("G{bound} {}", self.formula(&kept, side)?)
             }
             (true, false) => format!("F{bound} {}", self.formula(&until.goal, side)?),
@@ -253,7 +253,7 @@ impl Writer<'_, '_> {
         })
     }
 
-    fn formula(&mut self, formula: &Formula, side: Side) -> Stated {
+    fn formula(&mut self, formula: &StateFormula, side: Side) -> Stated {
         let condition = self.condition(&formula.expr, &formula.nested, side)?;
         Ok(match side {
             Side::Lower => format!("(({condition}) & !\"sink\")"),
@@ -283,7 +283,7 @@ impl Writer<'_, '_> {
             (Expr::Apply(op, _), [Expr::Number(bound), inner]) => (op.mirrored(), inner, *bound),
             _ => return Err(ARITHMETIC),
         };
-        let measure = &nested[Formula::nested_index(inner).ok_or(ARITHMETIC)?];
+        let measure = &nested[StateFormula::nested_index(inner).ok_or(ARITHMETIC)?];
         let highest = if measure.is_quantity() { f64::MAX } else { 1.0 };
         match op {
             _ if !(0.0..=highest).contains(&bound) => Err(ARITHMETIC),
@@ -321,7 +321,7 @@ impl Writer<'_, '_> {
 }
 
 /// Whether the state alone decides it, with no constant that could be edited.
-fn is_fixed(formula: &Formula) -> bool {
+fn is_fixed(formula: &StateFormula) -> bool {
     formula.expr.names().is_empty()
 }
 
@@ -332,6 +332,6 @@ fn is_never_negative(expr: &Expr) -> bool {
             args,
         ) => args.iter().all(is_never_negative),
         (Expr::Number(value), _) => *value >= 0.0,
-        _ => expr.is_condition() || Formula::nested_index(expr).is_some(),
+        _ => expr.is_condition() || StateFormula::nested_index(expr).is_some(),
     }
 }

@@ -1,7 +1,7 @@
 //! The small parts of an operator in PRISM's property language.
 
 use crate::base::time::{Moment, Times};
-use crate::export::language::literal;
+use crate::export::language::{after_a_relation, literal};
 use crate::expr::{Expr, Op};
 use crate::property::{Summary, Until};
 
@@ -11,7 +11,9 @@ pub type Stated<T = String> = Result<T, &'static str>;
 /// `=?`, or a comparison such as `>=0.9`.
 pub fn relation(threshold: Option<(Op, f64)>) -> String {
     let sign = |op| Expr::apply(op, [Expr::name(""), Expr::name("")]);
-    threshold.map_or("=?".into(), |(op, bound)| format!("{}{}", sign(op), literal(bound)))
+    threshold.map_or("=?".into(), |(op, bound)| {
+        format!("{}{}", sign(op), after_a_relation(literal(bound)))
+    })
 }
 
 pub fn summary(summary: Summary) -> &'static str {

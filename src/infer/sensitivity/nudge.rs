@@ -4,7 +4,7 @@
 //! and initial assignment just as the value itself does.
 
 use super::preset::{Moved, events, preset_slots};
-use crate::expr::{Compiled, Expr, Op};
+use crate::expr::{Expr, Op};
 use crate::network::{Event, Outcomes, Phase, System};
 use crate::property::Measure;
 use crate::solve::sensitivity::{PhaseResponse, Response, Subject, Weighted};
@@ -142,7 +142,7 @@ pub fn change(
         changes.extend(through_rates(in_phase, phases, &moved)?);
         if let Some((before, after)) = rewards {
             let values = [before, after].map(|value| value.at_time(phases[0].clock));
-            changes.push(through_reward(&in_phase.reward, values.each_ref(), &moved)?);
+            changes.push(through_reward(&in_phase.reward, values.each_ref(), phases[0], &moved)?);
         }
     }
     Ok(changes.into_iter().flatten().reduce(Change::plus))
@@ -195,12 +195,13 @@ fn through_rates(
 fn through_reward(
     states: &Weighted,
     values: [&Expr; 2],
+    phase: &Phase,
     moved: &Moved,
 ) -> Result<Option<Change>, Obstacle> {
     if !differ_smoothly(values, moved).ok_or(QUESTION)? {
         return Ok(None);
     }
-    let [before, after] = values.map(Compiled::new);
+    let [before, after] = values.map(|value| phase.formula(value).compiled());
     weighted_change(states, |state| Ok([before.eval(state), after.eval(&moved.applied_to(state))]))
 }
 

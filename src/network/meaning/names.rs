@@ -9,12 +9,9 @@ use super::timing;
 use crate::base::problem::{Problem, suggestion};
 use crate::base::text::listed;
 use crate::expr::{Expr, Op};
-use crate::network::{Constraint, Reaction};
+use crate::network::{Constraint, Guard, Reaction};
 use crate::property::{DEADLOCK, INITIAL, Property, Query, Reference, in_backticks, is_operator};
 use crate::sbml::Document;
-
-/// A reactant is enough if it falls short by no more than rounding, as when a reaction fires.
-const NEARLY: f64 = 1.0 - 1e-12;
 
 /// What each id stands for in a property. There, a species is its count.
 #[derive(Clone)]
@@ -93,12 +90,8 @@ impl Named {
 impl Reaction {
     /// Its propensity, and 0 where it lacks a reactant.
     pub fn guarded_propensity(&self) -> Expr {
-        let is_met = |guard: &crate::network::Guard| {
-            let is_whole = matches!(guard.have, Expr::Slot(_)) && guard.need.constant().is_some();
-            let share = Expr::Number(if is_whole { 1.0 } else { NEARLY });
-            Expr::apply(Op::Geq, [guard.have.clone(), guard.need.clone().times(share)]).fold()
-        };
-        let guard = Expr::apply(Op::And, Vec::from_iter(self.guards.iter().map(is_met))).fold_top();
+        let conditions = Vec::from_iter(self.guards.iter().map(Guard::condition));
+        let guard = Expr::apply(Op::And, conditions).fold_top();
         Expr::apply(Op::Piecewise, [self.propensity.clone(), guard, Expr::Number(0.0)]).fold_top()
     }
 }

@@ -8,8 +8,8 @@ use crate::base::limits;
 use crate::base::problem::Problem;
 use crate::base::text::{listed, number};
 use crate::base::time::instant;
-use crate::expr::{Compiled, Expr};
-use crate::network::{Event, Variable, count, tidied};
+use crate::expr::{Compiled, Expr, stored};
+use crate::network::{Event, Variable, count, formula};
 
 const MEANS_CONCENTRATION: &str = "the event takes a species as a concentration; if it means the count, declare that species with hasOnlySubstanceUnits (substanceOnly in Antimony), and otherwise correct the event";
 
@@ -71,7 +71,8 @@ fn numbers(bits: &[u64]) -> Vec<f64> {
 
 impl Events {
     pub fn new(events: Vec<Event>, variables: &[Variable], round: bool) -> Self {
-        Self::with_schedule(events, variables, variables.len(), round, &Compiled::new)
+        let compile = |expr: &Expr| formula(expr, variables).compiled();
+        Self::with_schedule(events, variables, variables.len(), round, &compile)
     }
 
     pub fn with_schedule(
@@ -298,7 +299,7 @@ impl Events {
         let stored = match value {
             _ if variable.is_count => count(value, self.round),
             _ if value.is_nan() => None,
-            _ => Some(if slot < self.first_scheduled { tidied(value) } else { instant(value) }),
+            _ => Some(if slot < self.first_scheduled { stored(value) } else { instant(value) }),
         };
         stored.ok_or_else(|| {
             let (value_text, state) = (number(value), describe_state(&self.variables, state));

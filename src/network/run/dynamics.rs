@@ -14,8 +14,8 @@ use crate::base::limits;
 use crate::base::problem::Problem;
 use crate::base::text::number;
 use crate::base::time::Moment;
-use crate::expr::{Compiled, Expr, typical};
-use crate::network::{Event, Reaction, Variable, whole};
+use crate::expr::{Compiled, Expr, Formula, typical};
+use crate::network::{Event, Reaction, Variable, formula, whole};
 
 /// A stretch of time in which each rate is constant, or varies smoothly.
 pub struct Phase {
@@ -73,11 +73,12 @@ enum Changes {
 }
 
 impl Channel {
-    fn new(timing: Timing, changes: &[(usize, Expr)]) -> Self {
+    fn new(timing: Timing, changes: &[(usize, Expr)], variables: &[Variable]) -> Self {
         let by = || changes.iter().map(|(_, by)| by);
         let fixed =
             by().map(|by| by.constant().filter(|by| by.fract() == 0.0)).collect::<Option<_>>();
-        let computed = || Changes::Computed(by().map(Compiled::new).collect());
+        let computed =
+            || Changes::Computed(by().map(|by| formula(by, variables).compiled()).collect());
         let slots = changes.iter().map(|(slot, _)| *slot).collect();
         Self {
             timing,
@@ -172,8 +173,9 @@ impl Phase {
                 let reaction = Reaction { propensity, ..whole.clone() };
                 let entry = channels.entry((format!("{:?}", reaction.changes), timing));
                 let at = entry.index();
-                let laws =
-                    &mut entry.or_insert_with(|| Channel::new(timing, &reaction.changes)).laws;
+                let laws = &mut entry
+                    .or_insert_with(|| Channel::new(timing, &reaction.changes, &self.variables))
+                    .laws;
                 self.homes.push((at, laws.len()));
                 // There may be thousands of later phases, each too short to repay a table.
                 let tabulate = self.start == Moment::START;
@@ -217,6 +219,11 @@ impl Phase {
             (Timing::Signal(at), in_state, whole)
         };
         terms.into_iter().map(timed).collect()
+    }
+
+    /// What a condition, a label or a reward on its states is in this phase.
+    pub fn formula(&self, expr: &Expr) -> Formula {
+        formula(&expr.at_time(self.clock), &self.variables)
     }
 
     /// Whether any rate changes with time inside it.

@@ -4,21 +4,19 @@ use super::state::describe_state;
 use crate::base::limits;
 use crate::base::problem::Problem;
 use crate::base::text::number;
-use crate::expr::{Compiled, Expr};
-use crate::network::{Reaction, Variable};
+use crate::expr::{Compiled, Expr, Formula};
+use crate::network::{self, Reaction, Variable};
 
 /// How many counts of its one species a law is worked out for in advance.
 const TABLE: usize = 512;
 /// The sizes of the formulas for which such a table is worth its while.
 const TABULATED: std::ops::Range<usize> = 4..1000;
-/// A reactant that is a formula has enough if it is short only by rounding.
-const ENOUGH: f64 = 1.0 - 1e-12;
 
 pub struct Law {
     pub reaction: usize,
     least: Vec<(usize, f64)>,
-    /// What a reactant has and needs, where either is a formula.
-    computed_guards: Vec<[Compiled; 2]>,
+    /// The guards in which what a reactant has or needs is a formula.
+    computed_guards: Vec<Compiled>,
     formula: Compiled,
     /// The slot that the formula reads, if it is only one, and its values for small counts.
     table: (usize, Vec<f64>),
@@ -33,36 +31,31 @@ impl Law {
         variables: &[Variable],
         tabulate: bool,
     ) -> Self {
+        let compiled = |expr: &Expr| network::formula(expr, variables).compiled();
         let (mut least, mut computed_guards) = (Vec::new(), Vec::new());
         for guard in &reaction.guards {
             match (&guard.have, guard.need.constant()) {
                 (Expr::Slot(slot), Some(need)) => least.push((*slot, need)),
-                _ => computed_guards.push([&guard.have, &guard.need].map(Compiled::new)),
+                _ => computed_guards.push(compiled(&guard.condition())),
             }
         }
         let table = match formula.slots()[..] {
             [slot]
                 if tabulate && variables[slot].is_count && TABULATED.contains(&formula.size()) =>
             {
-                let alone =
-                    Compiled::rate(&formula.replacing(&Expr::Slot(slot), &Expr::Slot(0)), &|_| {
-                        true
-                    });
+                let alone = Formula::on_state(&formula.on_slots(&[slot]), |_| true).compiled();
                 (slot, (0..TABLE).map(|count| alone.eval(&[count as f64])).collect())
             }
             _ => (0, Vec::new()),
         };
-        let formula = Compiled::rate(formula, &|slot| variables[slot].is_count);
+        let formula = compiled(formula);
         Self { reaction: index, least, computed_guards, formula, table }
     }
 
     #[inline]
     pub fn propensity(&self, state: &[f64]) -> f64 {
         if self.least.iter().any(|&(slot, need)| state[slot] < need)
-            || self
-                .computed_guards
-                .iter()
-                .any(|[have, need]| have.eval(state) < need.eval(state) * ENOUGH)
+            || self.computed_guards.iter().any(|guard| !guard.holds(state))
         {
             return 0.0;
         }

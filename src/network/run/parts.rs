@@ -3,7 +3,7 @@
 use super::cascade::Events;
 use crate::base::time::Moment;
 use crate::expr::{Compiled, Expr, Op};
-use crate::network::{Event, RateRule, Reaction, Variable};
+use crate::network::{Event, RateRule, Reaction, Variable, formula};
 
 /// All over the same slots: first those of the state, then those that follow a schedule.
 pub struct Parts {
@@ -92,7 +92,7 @@ impl Parts {
             expr if expr.reads_time() => {
                 Compiled::from_fn(move |values| value_at(&expr, values, moment))
             }
-            expr => Compiled::new(&expr),
+            expr => formula(&expr, &self.variables).compiled(),
         };
         Events::with_schedule(
             events.map(prepared).collect(),

@@ -123,7 +123,7 @@ fn terms(expr: &Expr) -> Option<Vec<Term>> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::expr::{Compiled, in_time};
+    use crate::expr::{Formula, in_time};
 
     #[test]
     fn the_terms_add_up_to_the_law_and_none_is_negative() {
@@ -143,7 +143,9 @@ mod tests {
             assert_eq!(found.as_ref().map(Vec::len), count, "{text}");
             let Some(found) = found else { continue };
             for (x, time) in [(1.0, 0.5), (2.0, 4.0), (7.0, 8.5)] {
-                let value = |expr: &Expr| Compiled::new(&expr.at_time(time)).eval(&[x]);
+                let value = |expr: &Expr| {
+                    Formula::on_state(&expr.at_time(time), |_| true).compiled().eval(&[x])
+                };
                 let parts = found.iter().map(|term| [&term.in_time, &term.in_state].map(value));
                 assert!(parts.clone().flatten().all(|part| part >= 0.0), "{text}");
                 let sum: f64 = parts.map(|[f, g]| f * g).sum();

@@ -261,7 +261,11 @@ mod tests {
     }
 
     fn runge_kutta(rate: &Expr, first: f64, [start, end]: [f64; 2]) -> f64 {
-        let (steps, rate) = (4000, Compiled::new(&rate.replacing(&Expr::Time, &Expr::Slot(1))));
+        let (steps, rate) = (
+            4000,
+            crate::expr::Formula::on_state(&rate.replacing(&Expr::Time, &Expr::Slot(1)), |_| false)
+                .compiled(),
+        );
         let h = (end - start) / f64::from(steps);
         (0..steps).fold(first, |y, step| {
             let slope = |share: f64, k: f64| {

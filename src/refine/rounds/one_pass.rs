@@ -10,7 +10,7 @@ use crate::base::problem::Problem;
 use crate::base::time::{Moment, Times};
 use crate::chain::Chain;
 use crate::explore;
-use crate::property::{Formula, Measure, Until};
+use crate::property::{Measure, StateFormula, Until};
 use crate::solve::{self, Answer, Effort, Fit, Footprint, Halt, Limits};
 
 /// Rounds go first until they reach either of these.
@@ -178,8 +178,8 @@ fn find_states(refinement: &mut Refinement, aim: usize, budget: &Budget) -> Opti
     };
     let times = Times::between(Moment::START, Moment::after(refinement.horizon(aim)));
     let nothing = Until {
-        hold: Formula::always(true),
-        goal: Formula::always(false),
+        hold: StateFormula::always(true),
+        goal: StateFormula::always(false),
         times,
         complement: false,
     };

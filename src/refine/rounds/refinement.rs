@@ -370,7 +370,7 @@ fn require_finite_rewards(chains: &Chains, question: &Question) -> Result<(), Pr
     for part in question.query.measure.parts() {
         let Measure::Reward(reward) = part else { continue };
         for (chain, phase) in chains.phases.iter().zip(&chains.system.phases) {
-            let values = chain.evaluate(&reward.value, phase.clock);
+            let values = chain.evaluate(&reward.value, phase);
             let Some(state) = values.iter().position(|value| !value.is_finite()) else { continue };
             let mut counts = Vec::new();
             chain.unpack(state as u32, &mut counts);

@@ -8,7 +8,7 @@ use crate::base::limits;
 use crate::base::problem::Problem;
 use crate::chain::Chains;
 use crate::explore;
-use crate::expr::{Compiled, Range};
+use crate::expr::Interval;
 use crate::plan::Plan;
 use crate::property::{Filter, Measure, Summary};
 
@@ -62,13 +62,13 @@ fn keep_filtered_states(
     filter: &Filter,
     budget: &Budget,
 ) -> Result<(), Problem> {
-    let condition = filter.states.expr.at_time(chains.system.phases[0].clock);
+    let condition = chains.system.phases[0].formula(&filter.states.expr);
     let is_plain = filter.states.nested.is_empty();
     let is_count: Vec<bool> = chains.system.variables.iter().map(|v| v.is_count).collect();
     let candidates = is_plain
-        .then(|| count_solutions(&is_count, |ranges| Range::of(&condition, &|slot| ranges[slot])))
+        .then(|| count_solutions(&is_count, |ranges| condition.range_in(|slot| ranges[slot])))
         .flatten();
-    let compiled = Compiled::new(&condition);
+    let compiled = condition.compiled();
     let found = |chains: &Chains| {
         chains.phases[0]
             .map_states(|_, values| compiled.holds(values))
@@ -106,11 +106,11 @@ fn keep_filtered_states(
 }
 
 /// How many states satisfy a condition, whose truth in a box is given, if they are few.
-fn count_solutions(is_count: &[bool], truth: impl Fn(&[Range]) -> Range) -> Option<usize> {
+fn count_solutions(is_count: &[bool], truth: impl Fn(&[Interval]) -> Interval) -> Option<usize> {
     if is_count.contains(&false) {
         return None;
     }
-    let mut open = vec![vec![Range { low: 0.0, high: limits::COUNT }; is_count.len()]];
+    let mut open = vec![vec![Interval { low: 0.0, high: limits::COUNT }; is_count.len()]];
     let mut solutions = 0;
     for _ in 0..MOST_BOXES {
         let Some(mut ranges) = open.pop() else { return Some(solutions) };

@@ -10,7 +10,7 @@ use super::stationary::rates_from;
 use super::wide::Wide;
 use crate::base::budget::Stopped;
 use crate::chain::{Chain, Rows, SINK};
-use crate::expr::Range;
+use crate::expr::Interval;
 use crate::solve::matrix::graph::{closure, live_states, settle_fates};
 use crate::solve::{Effort, Role};
 
@@ -61,9 +61,9 @@ pub fn cycles(
     chain: &Chain,
     (core, anchor): (&Core, u32),
     values: &[Vec<f64>; 2],
-    to_core: Range,
+    to_core: Interval,
     effort: &Effort,
-) -> Attempt<Range> {
+) -> Attempt<Interval> {
     let Some(edge) = core.edge_in(chain) else { return Ok(Err(Obstacle::Needs(core.clone()))) };
     let reached = closure(chain, edge.iter().copied().chain([anchor]), |_| true);
     let mut roles: Vec<Role> =
@@ -110,5 +110,5 @@ pub fn cycles(
     let low = -most(-1.0, &values[0], -to_core.low)? + 0.0;
     let high = most(1.0, &values[1], to_core.high)?;
 
-    Ok(Ok(Range { low, high }))
+    Ok(Ok(Interval { low, high }))
 }

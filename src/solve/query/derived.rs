@@ -1,28 +1,27 @@
 //! Arithmetic and logic on the answers to several measures.
 
-use super::interval::enclose;
 use crate::chain::Chains;
-use crate::expr::{Expr, Range};
-use crate::property::Formula;
+use crate::expr::{Expr, Interval};
+use crate::property::StateFormula;
 use crate::solve::answer::Guesses;
 use crate::solve::{Answer, Bounds, Effort, Occupancy};
 
 /// The value of `expr` in the initial state, where the name `i` stands for `parts[i]`.
 pub fn combine(chains: &Chains, expr: &Expr, parts: Vec<Answer>, effort: &Effort) -> Answer {
-    let expr = expr.at_time(chains.system.phases[0].clock);
+    let formula = chains.system.phases[0].formula(expr);
     let combined = |bounds: Vec<Bounds>| {
-        let range = enclose(&expr, &|leaf| match (leaf, Formula::nested_index(leaf)) {
-            (_, Some(at)) => Range { low: bounds[at].lower, high: bounds[at].upper },
+        let range = formula.range(&|leaf| match (leaf, StateFormula::nested_index(leaf)) {
+            (_, Some(at)) => Interval { low: bounds[at].lower, high: bounds[at].upper },
             (Expr::Slot(slot), _) => {
                 let counts = || chains.system.starts.iter().map(|(state, _)| state[*slot]);
-                Range {
+                Interval {
                     low: counts().fold(f64::INFINITY, f64::min),
                     high: counts().fold(f64::NEG_INFINITY, f64::max),
                 }
             }
-            _ => Range::exactly(f64::NAN),
+            _ => Interval::ANYTHING,
         });
-        if range.low.is_nan() {
+        if range == Interval::ANYTHING {
             return Bounds::ANY_NUMBER;
         }
         let whole = Bounds { lower: range.low, upper: range.high, error: 0.0 };

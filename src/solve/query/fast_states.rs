@@ -114,8 +114,8 @@ pub fn solve(chains: &Chains, until: &Until, times: &[f64], effort: &Effort) -> 
     if chains.starts().len() > 1 {
         return None;
     }
-    let clock = chains.system.phases[0].clock;
-    let truths = [&until.hold, &until.goal].map(|formula| plain_truth(chain, formula, clock));
+    let phase = &chains.system.phases[0];
+    let truths = [&until.hold, &until.goal].map(|formula| plain_truth(chain, formula, phase));
     let roles = roles(&truths, true);
     let exit_rates: Vec<f64> = (0..chain.len() as u32).map(|s| chain.exit_rate(s)).collect();
     let slow = slow_rate(&exit_rates, &roles)?;

@@ -7,6 +7,7 @@ use crate::base::time::Moment;
 use crate::chain::{Chain, Chains, Rows, SINK};
 use crate::expr::{Expr, Interval};
 use crate::network;
+use crate::network::Phase;
 use crate::solve::longrun::linear::System;
 use crate::solve::matrix::graph::{live_states, role_of, settle_fates};
 use crate::solve::transient::generator::{Direction, Generator};
@@ -80,8 +81,8 @@ impl<'a> ForwardPass<'a> {
         &self.chains.phases[self.phase]
     }
 
-    pub fn clock(&self) -> f64 {
-        self.chains.system.phases[self.phase].clock
+    pub fn current_phase(&self) -> &'a Phase {
+        &self.chains.system.phases[self.phase]
     }
 
     /// Whether the graph of the chain shows all that can happen.

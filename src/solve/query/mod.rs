@@ -5,7 +5,6 @@ mod derived;
 pub mod dispatch;
 mod fast_states;
 pub mod forward;
-mod interval;
 pub mod moving;
 pub mod reward;
 mod steady;

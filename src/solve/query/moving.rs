@@ -5,7 +5,7 @@ use crate::base::budget::Stopped;
 use crate::base::time::Moment;
 use crate::expr::Compiled;
 use crate::network::System;
-use crate::property::{Formula, Until};
+use crate::property::{StateFormula, Until};
 use crate::solve::projection::{Footprint, Halt, Limits, MovingProjection, Roles};
 use crate::solve::{Absorbed, Answer, Role};
 
@@ -44,9 +44,9 @@ pub fn solve(
 
 impl ProjectionPass<'_> {
     /// `None` where the formula is always `usual`.
-    fn compiled(&self, formula: &Formula, usual: bool) -> Option<Compiled> {
-        let expr = formula.expr.at_time(self.system.phases[self.projection.phase].clock);
-        expr.constant().is_none_or(|value| (value != 0.0) != usual).then(|| Compiled::new(&expr))
+    fn compiled(&self, formula: &StateFormula, usual: bool) -> Option<Compiled> {
+        let formula = self.system.phases[self.projection.phase].formula(&formula.expr);
+        formula.constant().is_none_or(|value| (value != 0.0) != usual).then(|| formula.compiled())
     }
 
     fn roles(&self, is_due: bool) -> Roles {

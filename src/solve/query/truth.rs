@@ -2,8 +2,8 @@
 
 use super::forward::ROUNDING_OF_CHANCES;
 use crate::chain::{Chain, Chains};
-use crate::expr::Compiled;
-use crate::property::Formula;
+use crate::network::Phase;
+use crate::property::StateFormula;
 use crate::solve::Role;
 
 /// Indexes the pairs here: 0 is the lower or sure side, 1 the upper or possible side.
@@ -25,11 +25,11 @@ pub fn roles([hold, goal]: &Truths, is_due: bool) -> Vec<Role> {
     hold.iter().zip(goal).map(role).collect()
 }
 
-pub fn plain_truth(chain: &Chain, formula: &Formula, clock: f64) -> Vec<bool> {
+pub fn plain_truth(chain: &Chain, formula: &StateFormula, phase: &Phase) -> Vec<bool> {
     if let Some(value) = formula.expr.constant() {
         return vec![value != 0.0; chain.len()];
     }
-    let compiled = Compiled::new(&formula.expr.at_time(clock));
+    let compiled = phase.formula(&formula.expr).compiled();
     chain.map_states(|_, values| compiled.holds(values))
 }
 

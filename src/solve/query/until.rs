@@ -8,7 +8,7 @@ use super::truth::{Truths, plain_truth, roles};
 use crate::base::budget::Stopped;
 use crate::base::time::{Moment, Times};
 use crate::chain::Chains;
-use crate::property::{Formula, Measure, Until};
+use crate::property::{Measure, StateFormula, Until};
 use crate::solve::{Absorbed, Answer, Bounds, Effort, Role};
 
 /// So little mass leaves the chain that more states cannot decide an inner comparison.
@@ -17,7 +17,7 @@ const NOTHING_LOST: f64 = 1e-60;
 fn plain_truths(until: &Until) -> impl Fn(&ForwardPass) -> Truths {
     |forward| {
         [&until.hold, &until.goal]
-            .map(|formula| plain_truth(forward.chain(), formula, forward.clock()))
+            .map(|formula| plain_truth(forward.chain(), formula, forward.current_phase()))
     }
 }
 
@@ -53,8 +53,8 @@ pub fn solve(
     // Every state that can be reached may matter to an inner operator.
     let horizon = Measure::Until(until.clone()).horizon();
     let nothing = Until {
-        hold: Formula::always(true),
-        goal: Formula::always(false),
+        hold: StateFormula::always(true),
+        goal: StateFormula::always(false),
         times: Times::between(Moment::START, Moment::after(horizon)),
         complement: false,
     };

@@ -14,6 +14,7 @@ use crate::base::problem::Problem;
 use crate::base::time::Moment;
 use crate::chain::{Chain, Chains};
 use crate::expr::Expr;
+use crate::network::Phase;
 use crate::property::{Measure, Reward, Span, Until};
 use links::{Directory, Link, fingerprint, links};
 use stretch::{Stretch, Worth};
@@ -90,9 +91,9 @@ impl<'a> Subject<'a> {
         }
     }
 
-    fn roles(self, chain: &Chain, clock: f64, moment: Moment) -> Vec<Role> {
+    fn roles(self, chain: &Chain, phase: &Phase, moment: Moment) -> Vec<Role> {
         let Self::Until(until) = self else { return vec![Role::Live; chain.len()] };
-        let truths = [&until.hold, &until.goal].map(|formula| plain_truth(chain, formula, clock));
+        let truths = [&until.hold, &until.goal].map(|formula| plain_truth(chain, formula, phase));
         roles(&truths, until.times.contains(moment))
     }
 
@@ -207,7 +208,7 @@ impl Pass<'_> {
                     std::mem::replace(&mut start, vec![0.0; self.chains.phases[phase].len()]);
                 self.crossings(phase, |from, to, chance| start[to] += chance * before[from])?;
             }
-            let roles = self.subject.roles(&self.chains.phases[phase], phases[phase].clock, stop);
+            let roles = self.subject.roles(&self.chains.phases[phase], &phases[phase], stop);
             start
                 .iter_mut()
                 .zip(&roles)
@@ -223,8 +224,7 @@ impl Pass<'_> {
     /// The reward of each state, less the smallest of them, and that. No response depends on it.
     fn rewards(&self, phase: usize) -> (Vec<f64>, f64) {
         let Some(reward) = self.subject.reward() else { return (Vec::new(), 0.0) };
-        let values =
-            self.chains.phases[phase].evaluate(reward, self.chains.system.phases[phase].clock);
+        let values = self.chains.phases[phase].evaluate(reward, &self.chains.system.phases[phase]);
         let least = values.iter().copied().fold(0.0, f64::min);
         (values.into_iter().map(|value| value - least).collect(), least)
     }

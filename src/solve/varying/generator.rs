@@ -150,7 +150,8 @@ impl Term {
 fn reward_terms(chain: &Chain, phase: &Phase, states: &[u32], value: &Expr) -> Vec<Term> {
     let value = value.during(phase.clock);
     let parts = phase.separated(&value).map(|parts| {
-        let compiled = |(in_time, in_state): (Expr, Expr)| (in_time, Compiled::new(&in_state));
+        let compiled =
+            |(in_time, in_state): (Expr, Expr)| (in_time, phase.formula(&in_state).compiled());
         parts.into_iter().map(compiled).collect::<Vec<_>>()
     });
     let (mut terms, mut values) = (IndexMap::new(), Vec::new());

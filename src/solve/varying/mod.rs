@@ -9,7 +9,7 @@ pub use generator::VaryingGenerator;
 use super::{Absorbed, Effort};
 use crate::base::budget::Stopped;
 use crate::chain::Chains;
-use crate::expr::{Expr, Interval, Range};
+use crate::expr::{Expr, Interval};
 use generator::{ENDS, Term};
 use polynomial::Polynomial;
 use step::Step;
@@ -149,7 +149,7 @@ impl VaryingGenerator {
 }
 
 /// The values up to the time `end` of a reward that varies: in the kept states, and in any state.
-pub fn reward_ranges(chains: &Chains, value: &Expr, end: f64) -> [Range; 2] {
+pub fn reward_ranges(chains: &Chains, value: &Expr, end: f64) -> [Interval; 2] {
     let any_value = |slot: usize| match chains.system.variables[slot].is_count {
         true => Interval::NOT_NEGATIVE,
         false => Interval::ANYTHING,
@@ -165,5 +165,5 @@ pub fn reward_ranges(chains: &Chains, value: &Expr, end: f64) -> [Range; 2] {
         ranges[0] = kept.into_iter().fold(ranges[0], Interval::hull);
         ranges[1] = ranges[1].hull(Interval::of(&value, times, &any_value));
     }
-    ranges.map(|Interval { low, high }| Range { low, high })
+    ranges.map(|Interval { low, high }| Interval { low, high })
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::term::{Algebra, Factor, Term, addends};
 use crate::base::limits;
 use crate::base::problem::Problem;
-use crate::expr::{Compiled, Domain, Expr};
+use crate::expr::{Domain, Expr, Formula};
 use crate::network::initial_value;
 
 /// Sums of constants are multiplied out only while the terms are fewer than this.
@@ -158,7 +158,7 @@ fn value(meaning: &Expr, domains: &[Domain], size: f64, fixed: &[(usize, f64)]) 
         let given = fixed.iter().rfind(|(other, _)| *other == slot);
         state.push(given.map_or(unremarkable, |(_, value)| *value));
     }
-    Compiled::rate(&meaning.at_time(size).on_slots(&slots), &|_| false).eval(&state)
+    Formula::on_state(&meaning.at_time(size).on_slots(&slots), |_| false).compiled().eval(&state)
 }
 
 /// Whether `meaning` is 0 when none of `species` is there, and not otherwise.

@@ -5,8 +5,8 @@ use std::collections::HashSet;
 use super::{Meaning, Symbols};
 use crate::base::problem::Problem;
 use crate::base::text::number;
-use crate::expr::Expr;
-use crate::network::{Doubt, Variable, count, tidied};
+use crate::expr::{Expr, stored};
+use crate::network::{Doubt, Variable, count};
 use crate::sbml::{Kind, Reaction, Species, Substance};
 
 /// An amount in moles has a few digits, so it is a whole count if it is this close to one:
@@ -86,7 +86,7 @@ impl Symbols<'_> {
             (Some(slot), ..) if self.rates[at].is_none() => Ok(Expr::Slot(slot)),
             (None, None, Some(amount)) => {
                 let molecules = amount.clone()?.times(scale).fold();
-                Ok(molecules.constant().map_or(molecules, |value| Expr::Number(tidied(value))))
+                Ok(molecules.constant().map_or(molecules, |value| Expr::Number(stored(value))))
             }
             _ => self
                 .meaning(&Expr::name(self.symbol(at).0).times(self.volume(species)).times(scale)),
@@ -130,7 +130,7 @@ impl Symbols<'_> {
                 initial = initial.map(|amount| self.initial_count(at, amount));
             }
             self.slots[at] = Some(self.variables.len());
-            let initial = initial.map_or(f64::NAN, tidied);
+            let initial = initial.map_or(f64::NAN, stored);
             self.variables.push(Variable { id: id.into(), initial, is_count });
         }
     }

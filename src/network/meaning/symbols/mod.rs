@@ -304,11 +304,7 @@ impl<'d> Symbols<'d> {
             lookup(self.document, self.settings, &self.meanings, &mut self.supplied, name)
         })?;
         charge(&mut self.work, &meaning)?;
-        let flows = |slot: usize| {
-            self.index(&self.variables.get(slot)?.id).and_then(|at| self.rates[at].as_ref())
-        };
-        let has_step = meaning.any(&|part| matches!(part, Expr::Apply(op, _) if op.is_step()));
-        Ok(if has_step { meaning.with_ties(&|slot: usize| flows(slot).is_some()) } else { meaning })
+        Ok(meaning)
     }
 
     /// [`meaning`](Self::meaning) for an expression that the chain needs: its faults are recorded.
@@ -372,6 +368,6 @@ pub fn substitute(expr: &Expr, lookup: &mut impl FnMut(&str) -> Meaning) -> Mean
             let cause = format!("there is no function `{name}` of {} arguments", args.len());
             Err(Problem::new(cause, "correct the name or the arguments"))
         }
-        _ => part.fold_top_cancelling().within_limits(),
+        _ => part.fold_top().within_limits(),
     })
 }

@@ -147,8 +147,8 @@ impl Algebra {
                 }),
             };
             if !is_implied {
-                let sides = vec![self.bit_for_bit(&guard.have), self.bit_for_bit(&guard.need)];
-                rate = rate.times(&self.opaque("guard", sides));
+                let condition = guard.condition();
+                rate = rate.times(&self.polynomial(&condition, None));
             }
         }
         rate
@@ -163,7 +163,8 @@ impl Algebra {
                 return Polynomial::constant(value);
             }
             (Expr::Apply(op, args), _) => (*op, &args[..]),
-            _ => return self.by_form(expr),
+            (Expr::Call(name, args), _) => return self.function(&format!("call {name}"), args),
+            (leaf, _) => return self.opaque(&format!("{leaf:?}"), Vec::new()),
         };
         match (op, args) {
             (Op::Plus | Op::Minus, _) if is_difference(op, args) => {
@@ -198,7 +199,7 @@ impl Algebra {
             }
             (Op::Piecewise, [only]) => self.polynomial(only, least),
             (Op::Piecewise, [value, condition, rest @ ..]) if !rest.is_empty() => {
-                let condition = self.bit_for_bit(condition);
+                let condition = self.polynomial(condition, None);
                 let [holds, fails] =
                     ["if", "unless"].map(|name| self.opaque(name, vec![condition.clone()]));
                 let otherwise = self.polynomial(&Expr::apply(op, rest), least);
@@ -207,15 +208,16 @@ impl Algebra {
                     otherwise.times(&fails),
                 ])
             }
-            (Op::Floor | Op::Ceiling | Op::Quotient | Op::Rem | Op::Piecewise, _) => {
-                self.by_form(expr)
+            (_, [_, _]) if op.is_comparison() => {
+                self.function(&format!("{} 0", op.name()), &[Expr::apply(Op::Minus, args)])
             }
-            _ if expr.is_condition() => self.by_form(expr),
-            _ => {
-                let operands = args.iter().map(|arg| self.polynomial(arg, None)).collect();
-                self.opaque(op.name(), operands)
-            }
+            _ => self.function(op.name(), args),
         }
+    }
+
+    fn function(&mut self, name: &str, args: &[Expr]) -> Polynomial {
+        let operands = args.iter().map(|arg| self.polynomial(arg, None)).collect();
+        self.opaque(name, operands)
     }
 
     fn product(&mut self, factors: Vec<Polynomial>) -> Polynomial {
@@ -225,30 +227,6 @@ impl Algebra {
             false => factor,
         });
         factors.reduce(|a, b| a.times(&b)).unwrap_or_else(|| Polynomial::constant(1.0))
-    }
-
-    /// For what is compared or rounded, where the last bit counts: `A/10 + B/10` need not have the
-    /// same bits for the same `A + B`.
-    fn bit_for_bit(&mut self, expr: &Expr) -> Polynomial {
-        if never_rounds(expr) { self.polynomial(expr, None) } else { self.by_form(expr) }
-    }
-
-    /// An opaque factor that is the same only for the same operation on the same operands.
-    fn by_form(&mut self, expr: &Expr) -> Polynomial {
-        let name = match (expr, expr.args()) {
-            (Expr::Apply(op, _), [a, b])
-                if op.is_comparison() && never_rounds(a) && never_rounds(b) =>
-            {
-                let difference = Expr::apply(Op::Minus, [a.clone(), b.clone()]);
-                let difference = self.polynomial(&difference, None);
-                return self.opaque(&format!("{} 0", op.name()), vec![difference]);
-            }
-            (Expr::Apply(op, _), _) => op.name().to_owned(),
-            (Expr::Call(name, _), _) => format!("call {name}"),
-            (leaf, _) => format!("{leaf:?}"),
-        };
-        let operands = expr.args().iter().map(|arg| self.bit_for_bit(arg)).collect();
-        self.opaque(&name, operands)
     }
 
     fn opaque(&mut self, name: &str, operands: Vec<Polynomial>) -> Polynomial {
@@ -266,18 +244,4 @@ impl Algebra {
 
 fn is_difference(op: Op, args: &[Expr]) -> bool {
     op == Op::Minus || args.iter().any(|arg| arg.constant().is_some_and(|value| value < 0.0))
-}
-
-/// Whether floating point computes it exactly, for counts that a chain can hold in practice.
-fn never_rounds(expr: &Expr) -> bool {
-    const GRAIN: f64 = 1024.0;
-    match (expr, expr.args()) {
-        (Expr::Slot(_) | Expr::Bool(_), _) => true,
-        (Expr::Number(value), _) => (value * GRAIN).fract() == 0.0 && value.abs() < GRAIN * GRAIN,
-        (Expr::Apply(Op::Plus | Op::Minus | Op::Times, _), args) => args.iter().all(never_rounds),
-        (Expr::Apply(Op::Divide, _), [above, Expr::Number(below)]) => {
-            never_rounds(above) && *below > 0.0 && below.log2().fract() == 0.0
-        }
-        _ => false,
-    }
 }

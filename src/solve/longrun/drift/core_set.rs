@@ -9,7 +9,7 @@ use super::laws::{Law, Linear};
 use super::lyapunov::{Aim, Lyapunov};
 use super::polynomial::Polynomial;
 use crate::chain::{Chain, Chains, Rows, SINK};
-use crate::expr::{Compiled, Expr, Range};
+use crate::expr::{Compiled, Expr, Interval};
 use crate::solve::matrix::graph::closure;
 use crate::solve::matrix::vector::dot_in_order;
 
@@ -111,7 +111,8 @@ impl Core {
         let changes = domain.firings.iter().map(|firing| firing.change.clone());
         let lattice = Lattice::new(changes.collect(), start.len())?;
         let rates = domain.firings.iter().map(|firing| firing.forms[0].guarded_propensity());
-        let rates: Vec<Compiled> = rates.map(|rate| Compiled::new(&rate)).collect();
+        let rates: Vec<Compiled> =
+            rates.map(|rate| domain.within.formula(&rate).compiled()).collect();
         let (mut edge, mut source) = (foldhash::HashSet::default(), Vec::new());
         let limits =
             (&self.within.ranges[..], &self.pulls[..], self.level * (1.0 + LEVEL_ROUNDING));
@@ -160,7 +161,7 @@ impl Core {
     }
 
     /// Bounds on what is earned in that time, at `value` per unit of time.
-    pub fn earned_to_enter(&self, chain: &Chain, value: &Expr) -> Result<Range, &'static str> {
+    pub fn earned_to_enter(&self, chain: &Chain, value: &Expr) -> Result<Interval, &'static str> {
         // Outside the core, V falls by at least a fixed share of the pull, and the pull is at least
         // the level. So a linear reward is at most a fixed multiple of the fall.
         let at_level = |side: Option<Polynomial>| {
@@ -172,6 +173,6 @@ impl Core {
         };
         let (envelope, time) = (self.within.envelope(value), self.time_to_enter(chain));
         let low = -time * at_level(envelope.below_zero()).ok_or(TOO_STEEP)?;
-        Ok(Range { low, high: time * at_level(envelope.above_zero()).ok_or(TOO_STEEP)? })
+        Ok(Interval { low, high: time * at_level(envelope.above_zero()).ok_or(TOO_STEEP)? })
     }
 }

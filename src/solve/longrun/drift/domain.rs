@@ -4,15 +4,15 @@ use super::envelope::StateBox;
 use super::laws::Law;
 use super::lyapunov::conserved_limit;
 use crate::chain::{Chain, Chains};
-use crate::expr::{Expr, Range};
+use crate::expr::{Expr, Interval};
 use crate::network::{Phase, Reaction};
 
 /// Each variable costs a linear program, and no chain with more than this is small enough to solve.
 const MOST_VARIABLES: usize = 200;
 /// A law is tried at each count from which it could step over a limit, up to this many.
 const LONGEST_STEP: f64 = 100.0;
-const ANY_COUNT: Range = Range { low: 0.0, high: f64::INFINITY };
-const ANY_NUMBER: Range = Range { low: f64::NEG_INFINITY, high: f64::INFINITY };
+const ANY_COUNT: Interval = Interval { low: 0.0, high: f64::INFINITY };
+const ANY_NUMBER: Interval = Interval { low: f64::NEG_INFINITY, high: f64::INFINITY };
 
 /// A reaction, in each form that the phases give it.
 pub struct Firing<'a> {
@@ -37,14 +37,14 @@ impl<'a> Domain<'a> {
         let mut within = point(chains, &system.starts[0].0);
         for (state, _) in &system.starts {
             let ranges = within.ranges.iter_mut().zip(state);
-            ranges.for_each(|(range, &value)| *range = hull(*range, Range::exactly(value)));
+            ranges.for_each(|(range, &value)| *range = hull(*range, Interval::point(value)));
         }
         let mut is_assigned = vec![false; system.variables.len()];
         let anywhere = anywhere(chains);
         for event in system.phases.iter().flat_map(|phase| phase.events().chain(phase.due())) {
             for (slot, value) in &event.assignments {
                 let is_plain = !within.is_count[*slot] && event.volumes.is_empty();
-                let value = Range::of(value, &|slot| anywhere.ranges[slot]);
+                let value = anywhere.range(value);
                 let is_known = is_plain && value.low <= value.high;
                 let range = if is_known { value } else { anywhere.ranges[*slot] };
                 within.ranges[*slot] = hull(within.ranges[*slot], range);
@@ -77,7 +77,7 @@ impl<'a> Domain<'a> {
         phases: &'a [Phase],
         start: StateBox,
         is_assigned: &[bool],
-        seen: &[Range],
+        seen: &[Interval],
     ) -> Result<Self, &'static str> {
         if phases.iter().any(Phase::varies) {
             return Err("a rate varies continuously with time");
@@ -123,7 +123,7 @@ impl<'a> Domain<'a> {
             let counts = (0..step.max(0.0) as usize).map(|back| limit - direction * back as f64);
             step <= LONGEST_STEP
                 && counts.filter(|&count| count >= 0.0).all(|count| {
-                    pinned.ranges[slot] = Range::exactly(count);
+                    pinned.ranges[slot] = Interval::point(count);
                     !firing.can_fire(&pinned)
                 })
         })
@@ -154,8 +154,7 @@ pub fn is_never_negative(chains: &Chains, value: &Expr) -> bool {
     let holds_in = |within: &StateBox| {
         chains.system.phases.iter().all(|phase| {
             let value = value.at_time(phase.clock);
-            within.envelope(&value).is_never_negative()
-                || Range::of(&value, &|slot| within.ranges[slot]).low >= 0.0
+            within.envelope(&value).is_never_negative() || within.range(&value).low >= 0.0
         })
     };
     holds_in(&anywhere(chains)) || Domain::from_start(chains).is_ok_and(|all| holds_in(&all.within))
@@ -164,17 +163,16 @@ pub fn is_never_negative(chains: &Chains, value: &Expr) -> bool {
 /// Whether `condition` is false in every state that can be reached, as far as can be shown.
 pub fn is_never_true(chains: &Chains, condition: &Expr) -> bool {
     let within = Domain::from_start(chains).map_or_else(|_| anywhere(chains), |all| all.within);
-    let truth =
-        |phase: &Phase| Range::of(&condition.at_time(phase.clock), &|slot| within.ranges[slot]);
+    let truth = |phase: &Phase| within.range(&condition.at_time(phase.clock));
     chains.system.phases.iter().all(|phase| !truth(phase).possibly())
 }
 
-pub fn hull(a: Range, b: Range) -> Range {
-    Range { low: a.low.min(b.low), high: a.high.max(b.high) }
+pub fn hull(a: Interval, b: Interval) -> Interval {
+    Interval { low: a.low.min(b.low), high: a.high.max(b.high) }
 }
 
 fn point(chains: &Chains, state: &[f64]) -> StateBox {
-    StateBox { ranges: state.iter().copied().map(Range::exactly).collect(), ..anywhere(chains) }
+    StateBox { ranges: state.iter().copied().map(Interval::point).collect(), ..anywhere(chains) }
 }
 
 /// All states, whether they can be reached or not.
@@ -185,10 +183,10 @@ pub fn anywhere(chains: &Chains) -> StateBox {
 }
 
 /// The range of each variable in `start` and in the states that are `marked`.
-fn extent(chain: &Chain, marked: &[bool], start: &StateBox) -> Vec<Range> {
-    let of_slot = |(slot, &range): (usize, &Range)| {
+fn extent(chain: &Chain, marked: &[bool], start: &StateBox) -> Vec<Interval> {
+    let of_slot = |(slot, &range): (usize, &Interval)| {
         let values = chain.column(slot).into_iter().zip(marked).filter(|(_, marked)| **marked);
-        values.map(|(value, _)| Range::exactly(value)).fold(range, hull)
+        values.map(|(value, _)| Interval::point(value)).fold(range, hull)
     };
     start.ranges.iter().enumerate().map(of_slot).collect()
 }

@@ -1,7 +1,7 @@
 //! Polynomials that lie below and above an expression, in every state of a box.
 
 use super::polynomial::Polynomial;
-use crate::expr::{Expr, Op, Range};
+use crate::expr::{Expr, Formula, Interval, Op};
 
 /// Whole powers up to this are multiplied out, which keeps them exact.
 const MOST_FACTORS: f64 = 8.0;
@@ -16,7 +16,7 @@ pub struct Envelope {
 /// A range for each variable. The variables that are no counts are known only by their ranges.
 #[derive(Clone)]
 pub struct StateBox {
-    pub ranges: Vec<Range>,
+    pub ranges: Vec<Interval>,
     pub is_count: Vec<bool>,
 }
 
@@ -96,7 +96,7 @@ impl Envelope {
         }
     }
 
-    fn over(self, divisor: Self, ranges: &[Range]) -> Self {
+    fn over(self, divisor: Self, ranges: &[Interval]) -> Self {
         if let Some(constant) = divisor.exact().and_then(Polynomial::as_constant) {
             return self.times(Self::between(constant.recip(), constant.recip()));
         }
@@ -148,6 +148,14 @@ impl Envelope {
 }
 
 impl StateBox {
+    pub fn formula(&self, expr: &Expr) -> Formula {
+        Formula::on_state(expr, |slot| self.is_count[slot])
+    }
+
+    pub fn range(&self, expr: &Expr) -> Interval {
+        self.formula(expr).range_in(|slot| self.ranges[slot])
+    }
+
     pub fn envelope(&self, expr: &Expr) -> Envelope {
         self.enclose(&expr.rewrite(&mut |part| match part {
             Expr::Slot(slot) if self.ranges[slot].low == self.ranges[slot].high => {
@@ -192,7 +200,7 @@ impl StateBox {
     }
 
     fn by_range(&self, expr: &Expr) -> Envelope {
-        let range = Range::of(expr, &|slot| self.ranges[slot]);
+        let range = self.range(expr);
         Envelope::between(range.low, range.high)
     }
 
@@ -262,7 +270,6 @@ mod tests {
     use rand_xoshiro::rand_core::{Rng, SeedableRng};
 
     use super::*;
-    use crate::expr::Compiled;
 
     fn random_expr(random: &mut impl Rng, depth: u32) -> Expr {
         let mut below = |count: u32| (random.next_u32() % count) as usize;
@@ -286,14 +293,14 @@ mod tests {
     #[test]
     fn the_envelope_of_a_random_expression_holds_its_values() {
         let ranges = [(0.0, f64::INFINITY), (0.0, 4.0), (-0.5, 2.0)];
-        let ranges = ranges.map(|(low, high)| Range { low, high }).to_vec();
+        let ranges = ranges.map(|(low, high)| Interval { low, high }).to_vec();
         let within = StateBox { ranges, is_count: vec![true, true, false] };
         let (mut random, mut checked) = (Xoshiro256PlusPlus::seed_from_u64(1), 0);
         for _ in 0..20_000 {
             let expr = random_expr(&mut random, 4);
             let envelope = within.envelope(&expr);
             let mut parts = Vec::new();
-            expr.visit(&mut |part| parts.push(Compiled::new(part)));
+            expr.visit(&mut |part| parts.push(within.formula(part).compiled()));
             for state in [[0.0, 0.0, 2.0], [1.0, 4.0, -0.5], [2.0, 1.0, 0.3], [37.0, 3.0, 1.0]] {
                 if parts.iter().any(|part| !part.eval(&state).is_finite()) {
                     continue;

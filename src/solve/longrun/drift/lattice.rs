@@ -1,7 +1,7 @@
 //! The states that differ from one state by whole multiples of the reactions' changes. They keep
 //! every conservation law and every parity, and they include all that can be reached.
 
-use crate::expr::Range;
+use crate::expr::Interval;
 
 /// The changes in echelon form: each row starts at a later slot, with an entry above 0.
 pub struct Lattice {
@@ -45,7 +45,7 @@ impl Lattice {
     pub fn each_state(
         &self,
         start: &[f64],
-        (ranges, costs, level): (&[Range], &[f64], f64),
+        (ranges, costs, level): (&[Interval], &[f64], f64),
         mut most: usize,
         mut visit: impl FnMut(&[f64]),
     ) -> Option<()> {

@@ -2,7 +2,7 @@
 
 use super::envelope::StateBox;
 use super::polynomial::{Polynomial, Term};
-use crate::expr::{Expr, Range};
+use crate::expr::{Expr, Interval};
 use crate::network::Reaction;
 
 /// A constant plus a multiple of each count.
@@ -27,7 +27,7 @@ impl Linear {
     }
 
     /// No smaller than `polynomial`, and with no negative part.
-    pub fn above(polynomial: &Polynomial, ranges: &[Range]) -> Option<Self> {
+    pub fn above(polynomial: &Polynomial, ranges: &[Interval]) -> Option<Self> {
         let mut linear = Self::zero(ranges.len());
         for term in &polynomial.positive_terms().terms {
             let is_linear = term.powers.len() == 1 && term.degree() <= 1.0;
@@ -61,7 +61,7 @@ impl Linear {
     }
 
     /// Its largest value in a box.
-    fn most(&self, range_of: impl Fn(usize) -> Range) -> f64 {
+    fn most(&self, range_of: impl Fn(usize) -> Interval) -> f64 {
         let sloped = self.slopes.iter().enumerate().filter(|(_, slope)| **slope != 0.0);
         let most = |(slot, &slope): (usize, &f64)| {
             slope * if slope > 0.0 { range_of(slot).high } else { range_of(slot).low }
@@ -80,7 +80,7 @@ impl Law {
     pub fn new(reaction: &Reaction, change: Vec<f64>, within: &StateBox, touching: &[f64]) -> Self {
         let envelope = within.envelope(&reaction.propensity);
         let low = envelope.low.and_then(|low| Linear::below(&low, touching));
-        let low = low.and_then(|low| guarded(low, reaction, &within.ranges));
+        let low = low.and_then(|low| guarded(low, reaction, within));
         let high = envelope.high.and_then(|high| Linear::above(&high, &within.ranges));
         Self { low: low.unwrap_or_else(|| Linear::zero(change.len())), high, change }
     }
@@ -93,16 +93,16 @@ impl Law {
 }
 
 /// Lowers `low` so that it is at most 0 wherever the reaction lacks a reactant.
-fn guarded(low: Linear, reaction: &Reaction, ranges: &[Range]) -> Option<Linear> {
-    let mut excess = 0.0f64;
+fn guarded(low: Linear, reaction: &Reaction, within: &StateBox) -> Option<Linear> {
+    let (mut excess, ranges) = (0.0f64, &within.ranges);
     for guard in &reaction.guards {
         let need = guard.need.constant()?;
-        let have = Range::of(&guard.have, &|slot| ranges[slot]);
+        let have = within.range(&guard.have);
         if have.low >= need {
             continue;
         }
         let Expr::Slot(lacking) = guard.have else { return None };
-        let too_few = Range { high: need.ceil() - 1.0, ..have };
+        let too_few = Interval { high: need.ceil() - 1.0, ..have };
         excess = excess.max(low.most(|slot| if slot == lacking { too_few } else { ranges[slot] }));
     }
     excess.is_finite().then_some(Linear { constant: low.constant - excess, ..low })

@@ -3,7 +3,7 @@
 use microlp::{ComparisonOp, OptimizationDirection, Problem, Variable};
 
 use super::laws::{Law, Linear};
-use crate::expr::Range;
+use crate::expr::Interval;
 use crate::solve::matrix::vector::dot_in_order;
 
 /// Weights are made whole, so that what a reaction does to their sum is exact. The smallest that
@@ -46,7 +46,7 @@ impl Lyapunov {
     /// `sizes` has a typical size above 0 for each count.
     pub fn find(
         laws: &[Law],
-        ranges: &[Range],
+        ranges: &[Interval],
         is_count: &[bool],
         sizes: &[f64],
         aim: Aim,
@@ -78,7 +78,7 @@ impl Lyapunov {
 }
 
 /// A bound on the sum of each law times its step. This, not the linear program, is the proof.
-fn drift<'a>(steps: impl Iterator<Item = (&'a Law, f64)>, ranges: &[Range]) -> Option<Linear> {
+fn drift<'a>(steps: impl Iterator<Item = (&'a Law, f64)>, ranges: &[Interval]) -> Option<Linear> {
     let mut drift = Linear::zero(ranges.len());
     let padded = |term: f64| term + ROUNDING * term.abs();
     for (law, step) in steps.filter(|(_, step)| *step != 0.0) {
@@ -99,7 +99,7 @@ fn drift<'a>(steps: impl Iterator<Item = (&'a Law, f64)>, ranges: &[Range]) -> O
 
 fn optimal_weights(
     laws: &[Law],
-    ranges: &[Range],
+    ranges: &[Interval],
     is_count: &[bool],
     sizes: &[f64],
     aim: Aim,

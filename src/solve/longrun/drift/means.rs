@@ -12,7 +12,7 @@ use super::laws::Linear;
 use super::lyapunov::{Aim, Lyapunov};
 use super::polynomial::{Polynomial, Term};
 use crate::chain::Chains;
-use crate::expr::{Expr, Range};
+use crate::expr::{Expr, Interval};
 use crate::network::{Event, Phase};
 use crate::solve::matrix::vector::dot_in_order;
 
@@ -54,15 +54,15 @@ impl<'a> MeanBounds<'a> {
     }
 
     /// The range of `value` in the kept states.
-    pub fn kept(&self, value: &Expr) -> Range {
+    pub fn kept(&self, value: &Expr) -> Interval {
         let phases = self.chains.phases.iter().zip(&self.chains.system.phases);
-        let values = phases.flat_map(|(chain, phase)| chain.evaluate(value, phase.clock));
+        let values = phases.flat_map(|(chain, phase)| chain.evaluate(value, phase));
         let finite = values.filter(|value| value.is_finite());
-        finite.map(Range::exactly).reduce(hull).unwrap_or(Range::exactly(0.0))
+        finite.map(Interval::point).reduce(hull).unwrap_or(Interval::point(0.0))
     }
 
     /// A range that holds the mean of `value` over any mass that was lost, or why none is known.
-    pub fn proven(&self, value: &Expr) -> Result<Range, &'static str> {
+    pub fn proven(&self, value: &Expr) -> Result<Interval, &'static str> {
         let kept = self.kept(value);
         if self.chains.is_complete() {
             return Ok(kept);
@@ -88,7 +88,7 @@ impl<'a> MeanBounds<'a> {
             if sum.is_finite() { Ok(sum) } else { Err(NO_ENVELOPE) }
         };
         let (low, high) = (0.0 - most(envelope.below_zero())?, most(envelope.above_zero())?);
-        Ok(hull(Range { low, high }, kept))
+        Ok(hull(Interval { low, high }, kept))
     }
 }
 

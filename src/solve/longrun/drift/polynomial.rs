@@ -1,6 +1,6 @@
 //! Sums of products of powers of counts. The exponents are above 0, but need not be whole.
 
-use crate::expr::Range;
+use crate::expr::Interval;
 
 /// A product of more terms is given up. Merging terms takes time in the square of their number.
 const MOST_TERMS: usize = 400;
@@ -44,7 +44,7 @@ impl Term {
     }
 
     /// For a positive term, one that is no smaller and reads only the counts that have no limit.
-    pub fn with_limits(&self, ranges: &[Range]) -> Self {
+    pub fn with_limits(&self, ranges: &[Interval]) -> Self {
         let (limited, powers): (Vec<_>, Vec<_>) =
             self.powers.iter().partition(|power| ranges[power.0].high.is_finite());
         let factors = limited.iter().map(|&(slot, power)| ranges[slot].high.powf(power));
@@ -136,7 +136,7 @@ impl Polynomial {
     }
 
     /// A polynomial that is at least this over `divisor`. Neither has a negative term.
-    pub fn over(&self, divisor: &Self, ranges: &[Range]) -> Option<Self> {
+    pub fn over(&self, divisor: &Self, ranges: &[Interval]) -> Option<Self> {
         let size = |term: &Term| {
             let open = term.with_limits(ranges);
             (open.degree(), open.coefficient)
@@ -149,7 +149,7 @@ impl Polynomial {
     }
 
     /// A polynomial that is no smaller, with no negative term and no count that has a limit.
-    pub fn with_limits(&self, ranges: &[Range]) -> Self {
+    pub fn with_limits(&self, ranges: &[Interval]) -> Self {
         self.positive_terms().terms.iter().map(|term| term.with_limits(ranges)).collect()
     }
 

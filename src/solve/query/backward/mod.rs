@@ -2,14 +2,14 @@
 
 mod stretches;
 
-use super::interval::enclose;
 use super::reward::reach::reach;
 use super::steady::classes::{Averaged, LongRun};
 use super::truth::{ByState, Side, indicator, padded, plain_truth};
 use crate::base::budget::Stopped;
 use crate::chain::{Chain, Chains, Rows, SINK};
-use crate::expr::{Expr, Range};
-use crate::property::{Filter, Formula, Measure, Reward, Span, Summary, Until};
+use crate::expr::{Expr, Interval};
+use crate::network::Phase;
+use crate::property::{Filter, Measure, Reward, Span, StateFormula, Summary, Until};
 use crate::solve::answer::Guesses;
 use crate::solve::longrun::absorption::Absorption;
 use crate::solve::longrun::drift::{MeanBounds, Obstacle, is_never_negative};
@@ -24,35 +24,36 @@ const LOOSE: f64 = 1e8;
 pub struct Nested<'a> {
     chains: &'a Chains,
     chain: &'a Chain,
-    clock: f64,
+    phase: &'a Phase,
     effort: &'a Effort<'a>,
     pub guesses: Guesses,
 }
 
 impl<'a> Nested<'a> {
     pub fn new(chains: &'a Chains, phase: usize, effort: &'a Effort) -> Self {
-        let (chain, clock) = (&chains.phases[phase], chains.system.phases[phase].clock);
-        Self { chains, chain, clock, effort, guesses: Guesses::default() }
+        let (chain, phase) = (&chains.phases[phase], &chains.system.phases[phase]);
+        Self { chains, chain, phase, effort, guesses: Guesses::default() }
     }
 
-    pub fn truth(&mut self, formula: &Formula) -> Result<[Vec<bool>; 2], Stopped> {
+    pub fn truth(&mut self, formula: &StateFormula) -> Result<[Vec<bool>; 2], Stopped> {
         if formula.nested.is_empty() {
-            let truth = plain_truth(self.chain, formula, self.clock);
+            let truth = plain_truth(self.chain, formula, self.phase);
             return Ok([truth.clone(), truth]);
         }
         let ranges = self.ranges(formula)?;
-        Ok([Range::surely, Range::possibly].map(|test| ranges.iter().copied().map(test).collect()))
+        Ok([Interval::surely, Interval::possibly]
+            .map(|test| ranges.iter().copied().map(test).collect()))
     }
 
-    fn ranges(&mut self, formula: &Formula) -> Result<Vec<Range>, Stopped> {
+    fn ranges(&mut self, formula: &StateFormula) -> Result<Vec<Interval>, Stopped> {
         let inner: Vec<ByState> =
             formula.nested.iter().map(|measure| self.values(measure)).collect::<Result<_, _>>()?;
-        let expr = formula.expr.at_time(self.clock);
+        let whole = self.phase.formula(&formula.expr);
         Ok(self.chain.map_states(|state, values| {
-            enclose(&expr, &|leaf| match (leaf, Formula::nested_index(leaf)) {
-                (_, Some(at)) => Range { low: inner[at][0][state], high: inner[at][1][state] },
-                (Expr::Slot(slot), _) => Range::exactly(values[*slot]),
-                _ => Range::exactly(f64::NAN),
+            whole.range(&|leaf| match (leaf, StateFormula::nested_index(leaf)) {
+                (_, Some(at)) => Interval { low: inner[at][0][state], high: inner[at][1][state] },
+                (Expr::Slot(slot), _) => Interval::point(values[*slot]),
+                _ => Interval::ANYTHING,
             })
         }))
     }
@@ -80,12 +81,13 @@ impl<'a> Nested<'a> {
     }
 
     /// A range for the mean of `value` over lost mass, up to `horizon`: proven, or else guessed.
-    pub fn outside(&mut self, value: &Expr, horizon: f64) -> Range {
+    pub fn outside(&mut self, value: &Expr, horizon: f64) -> Interval {
         let means = MeanBounds::new(self.chains, horizon);
         // The states next to the kept ones hold a little more.
-        let Range { low, high } = means.kept(value);
-        let guess = Range { low: 2.0 * low.min(0.0), high: 2.0 * high.max(0.0) + 1.0 };
-        let is_tight = |range: &Range| range.high - range.low <= LOOSE * (guess.high - guess.low);
+        let Interval { low, high } = means.kept(value);
+        let guess = Interval { low: 2.0 * low.min(0.0), high: 2.0 * high.max(0.0) + 1.0 };
+        let is_tight =
+            |range: &Interval| range.high - range.low <= LOOSE * (guess.high - guess.low);
         match means.proven(value) {
             Ok(range) if self.effort.proves || is_tight(&range) => return range,
             Ok(_) => self.guesses.add(Some(Obstacle::NotTried)),
@@ -144,7 +146,7 @@ impl<'a> Nested<'a> {
             Some(value) if (0..self.chain.len() as u32).any(is_lost) => {
                 self.outside(value, f64::INFINITY)
             }
-            _ => Range { low: 0.0, high: 1.0 },
+            _ => Interval { low: 0.0, high: 1.0 },
         };
         let absorption = Absorption::new(self.chain, &roles, self.effort)?;
         let side = |side: Side| {
@@ -159,8 +161,8 @@ impl<'a> Nested<'a> {
     }
 
     fn reward(&mut self, reward: &Reward) -> Result<ByState, Stopped> {
-        let value = reward.value.at_time(self.clock);
-        let rates = self.chain.evaluate(&value, self.clock);
+        let value = reward.value.at_time(self.phase.clock);
+        let rates = self.chain.evaluate(&value, self.phase);
         let (duration, is_instant) = match &reward.span {
             Span::LongRun => {
                 return self
@@ -172,7 +174,7 @@ impl<'a> Nested<'a> {
             Span::Instant(time) => (*time, true),
             Span::Cumulative(time) => (*time, false),
         };
-        let Range { low, high } = self.outside(&reward.value, self.clock + duration);
+        let Interval { low, high } = self.outside(&reward.value, self.phase.clock + duration);
         let (low, width) = (low.min(0.0), (high - low.min(0.0)).max(f64::MIN_POSITIVE));
         let side = |side: Side| {
             let mut shares: Vec<f64> = rates.iter().map(|rate| (rate - low) / width).collect();
@@ -191,7 +193,7 @@ impl<'a> Nested<'a> {
     }
 
     /// A goal that holds in more states is reached sooner, and so earns less.
-    pub fn until_reached(&mut self, goal: &Formula, value: &Expr) -> Result<ByState, Stopped> {
+    pub fn until_reached(&mut self, goal: &StateFormula, value: &Expr) -> Result<ByState, Stopped> {
         let [surely, possibly] = self.truth(goal)?;
         let mut solved = |goal: &[bool]| {
             let reached = reach(self.chains, goal, value, self.effort)?;
@@ -215,18 +217,18 @@ impl<'a> Nested<'a> {
         let [surely, possibly] = self.truth(&filter.states)?;
         let mut ranges = self.ranges(&filter.value)?;
         for range in ranges.iter_mut().filter(|range| range.low.is_nan()) {
-            *range = Range { low: f64::NEG_INFINITY, high: f64::INFINITY };
+            *range = Interval { low: f64::NEG_INFINITY, high: f64::INFINITY };
         }
-        let among = |taken: &[bool]| -> Vec<Range> {
+        let among = |taken: &[bool]| -> Vec<Interval> {
             ranges.iter().zip(taken).filter(|(_, taken)| **taken).map(|(range, _)| *range).collect()
         };
-        let least = |all: &[Range], end: fn(&Range) -> f64| {
+        let least = |all: &[Interval], end: fn(&Interval) -> f64| {
             all.iter().map(end).fold(f64::INFINITY, f64::min)
         };
         let (sure, possible) = (among(&surely), among(&possibly));
         let hull = [least(&possible, |r| r.low), -least(&possible, |r| -r.high)];
         let unsure = among(&Vec::from_iter(surely.iter().zip(&possibly).map(|(a, b)| a != b)));
-        let sum = |sign: f64, end: fn(&Range) -> f64| {
+        let sum = |sign: f64, end: fn(&Interval) -> f64| {
             let optional = unsure.iter().map(end).filter(|value| sign * value > 0.0);
             let terms: Vec<f64> = sure.iter().map(end).chain(optional).collect();
             let size: f64 = terms.iter().map(|term| term.abs()).sum();

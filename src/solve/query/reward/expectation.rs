@@ -1,6 +1,6 @@
 //! The mean of a value over a distribution of which a part is missing.
 
-use crate::expr::Range;
+use crate::expr::Interval;
 use crate::solve::{Absorbed, Bounds};
 
 /// How a computed distribution differs from the true one.
@@ -49,7 +49,7 @@ impl WeightedSum {
 
     /// Bounds on the true sum, where a unit of missing mass is worth an amount in `worth`, and one
     /// that was computed in excess no more than `kept` in size.
-    pub fn bounds(self, missing: Missing, worth: Range, kept: f64) -> Bounds {
+    pub fn bounds(self, missing: Missing, worth: Interval, kept: f64) -> Bounds {
         let times = |mass: f64, worth: f64| if mass > 0.0 { mass.min(1.0) * worth } else { 0.0 };
         let (low, high) = (worth.low.min(0.0), worth.high.max(0.0));
         let summing = (self.terms.saturating_sub(1) as f64).sqrt() * f64::EPSILON;
@@ -72,7 +72,7 @@ impl WeightedSum {
 }
 
 /// Bounds on the mean of `values` under `mass`, where that of the missing mass lies in `outside`.
-pub fn expectation(mass: &[f64], values: &[f64], missing: Missing, outside: Range) -> Bounds {
+pub fn expectation(mass: &[f64], values: &[f64], missing: Missing, outside: Interval) -> Bounds {
     let held = values.iter().zip(mass).filter(|(_, mass)| **mass > 0.0);
     let kept = held.map(|(value, _)| value.abs()).fold(0.0, f64::max);
     WeightedSum::default().plus(mass, values).bounds(missing, outside, kept)

@@ -12,9 +12,9 @@ use super::truth::{at_start, plain_truth, roles};
 use crate::base::budget::Stopped;
 use crate::base::time::Moment;
 use crate::chain::{Chains, SINK};
-use crate::expr::{Expr, Range};
+use crate::expr::{Expr, Interval};
 use crate::network::require_stepwise;
-use crate::property::{Formula, Reward, Span};
+use crate::property::{Reward, Span, StateFormula};
 use crate::solve::answer::Guesses;
 use crate::solve::longrun::drift::{MeanBounds, Obstacle, is_never_true};
 use crate::solve::matrix::graph::closure;
@@ -56,7 +56,7 @@ pub fn solve(
 }
 
 fn values_in(chains: &Chains, phase: usize, value: &Expr) -> Vec<f64> {
-    chains.phases[phase].evaluate(value, chains.system.phases[phase].clock)
+    chains.phases[phase].evaluate(value, &chains.system.phases[phase])
 }
 
 fn timed(chains: &Chains, reward: &Reward, end: f64, times: &[f64], effort: &Effort) -> Answer {
@@ -79,7 +79,7 @@ fn timed(chains: &Chains, reward: &Reward, end: f64, times: &[f64], effort: &Eff
             // No more mass was missing at any earlier time.
             _ => earlier.plus(&forward.occupancy[phase].times, &values).bounds(
                 missing,
-                Range { low: outside.low * time, high: outside.high * time },
+                Interval { low: outside.low * time, high: outside.high * time },
                 kept.high.max(-kept.low) * time,
             ),
         });
@@ -93,12 +93,13 @@ fn timed(chains: &Chains, reward: &Reward, end: f64, times: &[f64], effort: &Eff
 /// Follows the mass to the last phase, and weighs the values of its states.
 fn until_reached(
     chains: &Chains,
-    goal: &Formula,
+    goal: &StateFormula,
     value: &Expr,
     effort: &Effort,
 ) -> Result<Answer, Stopped> {
     let mut forward = ForwardPass::new(chains, effort, false);
-    let goal_now = |forward: &ForwardPass| plain_truth(forward.chain(), goal, forward.clock());
+    let goal_now =
+        |forward: &ForwardPass| plain_truth(forward.chain(), goal, forward.current_phase());
     // The states in which the current phase may be entered, by the graph alone.
     let (mut entered, mut may_be_lost, mut earned) =
         (Vec::from_iter(0..chains.starts().len() as u32), false, WeightedSum::default());
@@ -133,7 +134,7 @@ fn until_reached(
     let kept = MeanBounds::new(chains, start).kept(value);
     let ends =
         |side: usize| Vec::from_iter(entered.iter().map(|&s| reached.values[side][s as usize]));
-    let worth = Range {
+    let worth = Interval {
         low: start * kept.low.min(0.0) + ends(0).into_iter().fold(0.0, f64::min),
         high: start * kept.high.max(0.0) + ends(1).into_iter().fold(0.0, f64::max),
     };

@@ -2,7 +2,7 @@
 
 use crate::base::budget::Stopped;
 use crate::chain::{Chains, SINK};
-use crate::expr::{Expr, Range};
+use crate::expr::{Expr, Interval};
 use crate::solve::longrun::absorption::Absorption;
 use crate::solve::longrun::drift::{Core, Obstacle, is_never_negative};
 use crate::solve::longrun::excursions::{Attempt, Excursions, MAY_MISS};
@@ -35,7 +35,7 @@ pub fn reach(
     effort: &Effort,
 ) -> Result<Reach, Stopped> {
     let last = chains.phases.len() - 1;
-    let (chain, clock) = (&chains.phases[last], chains.system.phases[last].clock);
+    let (chain, phase) = (&chains.phases[last], &chains.system.phases[last]);
     let truths: Truths = [vec![true; goal.len()], goal.to_vec()];
     let mut roles = roles(&truths, true);
     for (state, fate) in settle_fates(chain, &roles).into_iter().enumerate() {
@@ -49,7 +49,7 @@ pub fn reach(
         }
     }
     let is_open = can_end_as(chain, &roles, Role::Lost);
-    let rates = chain.evaluate(value, clock);
+    let rates = chain.evaluate(value, phase);
     let absorption = Absorption::new(chain, &roles, effort)?;
     let with_sink_worth = |worth: f64| {
         absorption.expected(|s| rates[s as usize], |s| if s == SINK { worth } else { 0.0 })
@@ -62,7 +62,7 @@ pub fn reach(
             false => Err(Obstacle::NotTried),
         };
         match proof {
-            Ok((Range { low, high }, used)) => {
+            Ok((Interval { low, high }, used)) => {
                 core = Some(used);
                 if low < 0.0 {
                     [values[0], _] = with_sink_worth(low)?;
@@ -88,7 +88,7 @@ fn beyond(
     absorption: &Absorption,
     roles: &[Role],
     (value, rates): (&Expr, &[f64]),
-) -> Attempt<(Range, Core)> {
+) -> Attempt<(Interval, Core)> {
     let [chain] = &chains.phases[..] else { return Ok(Err(Obstacle::Because(CHANGES))) };
     if closure(chain, [0], |_| true)[..chains.starts().len()].contains(&false) {
         return Ok(Err(Obstacle::Because(
@@ -114,7 +114,7 @@ fn beyond(
     let low = -excursions.beyond(-to_core.low, |state| -rates[state as usize])?;
     let high = excursions.beyond(to_core.high, |state| rates[state as usize])?;
     Ok(if (high - low).is_finite() {
-        Ok((Range { low, high }, core))
+        Ok((Interval { low, high }, core))
     } else {
         Err(Obstacle::Needs(core))
     })

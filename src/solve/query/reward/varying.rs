@@ -3,7 +3,7 @@
 use super::expectation::{Missing, WeightedSum, expectation};
 use crate::base::time::Moment;
 use crate::chain::Chains;
-use crate::expr::{Interval, Range};
+use crate::expr::Interval;
 use crate::property::{Reward, Span};
 use crate::solve::answer::Guesses;
 use crate::solve::longrun::drift::Obstacle;
@@ -24,7 +24,7 @@ pub fn solve(chains: &Chains, reward: &Reward, end: f64, times: &[f64], effort: 
         anywhere
     } else {
         guesses.add(Some(Obstacle::Because("a rate varies continuously with time")));
-        Range { low: GUESSED * kept.low, high: GUESSED * kept.high }
+        Interval { low: GUESSED * kept.low, high: GUESSED * kept.high }
     };
     let (mut forward, mut course) = (ForwardPass::new(chains, effort, false), Vec::new());
     let is_cumulative = matches!(reward.span, Span::Cumulative(_));
@@ -32,11 +32,13 @@ pub fn solve(chains: &Chains, reward: &Reward, end: f64, times: &[f64], effort: 
     forward.run_through(&[times, &[end]].concat(), Moment::after(end), |forward, time| {
         let missing = Missing::from(forward.absorbed);
         if !is_cumulative {
-            let values = forward.chain().evaluate(&reward.value.during(forward.clock()), time);
+            let phase = forward.current_phase();
+            let now = reward.value.during(phase.clock).at_time(time);
+            let values = forward.chain().evaluate(&now, phase);
             return course.push(expectation(&forward.mass, &values, missing, outside));
         }
         // No more mass was missing at any earlier time.
-        let worth = Range { low: outside.low * time, high: outside.high * time };
+        let worth = Interval { low: outside.low * time, high: outside.high * time };
         let Interval { low, high } = forward.earned;
         let [below, above] = [low, high].map(|earned| {
             let sum = WeightedSum::default().plus(&[1.0], &[earned]);

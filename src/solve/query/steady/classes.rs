@@ -6,7 +6,7 @@
 
 use crate::base::budget::Stopped;
 use crate::chain::{Chain, Chains, Rows, SINK};
-use crate::expr::{Expr, Range};
+use crate::expr::{Expr, Interval};
 use crate::solve::longrun::drift::{Core, Obstacle};
 use crate::solve::longrun::excursions::{Attempt, TOO_WIDE, cycles};
 use crate::solve::longrun::stationary::{self, Shares};
@@ -27,7 +27,7 @@ const AVERAGED: f64 = 1e-9;
 const LONGEST_AVERAGING: f64 = 6e10;
 
 pub struct Class {
-    pub mean: Range,
+    pub mean: Interval,
     /// For a proof by a drift bound, its core.
     pub core: Option<Core>,
     /// For an estimate, why it is one.
@@ -95,14 +95,14 @@ impl LongRun {
 }
 
 impl Class {
-    fn proven(mean: Range, core: Option<Core>) -> Self {
+    fn proven(mean: Interval, core: Option<Core>) -> Self {
         Self { mean, core, obstacle: None, cut_weight: 0.0, times: Vec::new() }
     }
 }
 
-fn extent(states: &[u32], values: &[f64]) -> Range {
+fn extent(states: &[u32], values: &[f64]) -> Interval {
     let all = || states.iter().map(|&state| values[state as usize]);
-    Range {
+    Interval {
         low: all().fold(f64::INFINITY, f64::min),
         high: all().fold(f64::NEG_INFINITY, f64::max),
     }
@@ -113,15 +113,15 @@ fn weighted(shares: &Shares, of: impl Fn(u32) -> f64) -> Wide {
 }
 
 /// Bounds on the mean of `values` under `shares`.
-fn mean(shares: &Shares, values: &ByState) -> Range {
+fn mean(shares: &Shares, values: &ByState) -> Interval {
     let most = |side: Side, sign: f64| {
         let signed = |state: u32| sign * values[side][state as usize];
-        let Range { low, high } = extent(&shares.states, &values[side]);
+        let Interval { low, high } = extent(&shares.states, &values[side]);
         let gains = weighted(shares, signed).above() * (1.0 + shares.rounding);
         let losses = weighted(shares, |state| -signed(state)).below() * (1.0 - shares.rounding);
         (sign * (gains - losses + shares.underflow * high.max(-low))).clamp(low, high) + 0.0
     };
-    Range { low: most(0, -1.0), high: most(1, 1.0) }
+    Interval { low: most(0, -1.0), high: most(1, 1.0) }
 }
 
 fn closed(
@@ -132,12 +132,12 @@ fn closed(
 ) -> Result<Class, Stopped> {
     let [low, high] = values.each_ref().map(|values| extent(&states, values));
     let mean = if low.low == low.high && high.low == high.high {
-        Range { low: low.low, high: high.high }
+        Interval { low: low.low, high: high.high }
     } else if let Some(shares) = stationary::exact(chain, &states, effort)? {
         mean(&shares, values)
     } else {
         let side = |side: Side| averaged(chain, &states, &values[side], side, effort);
-        Range { low: side(0)?, high: side(1)? }
+        Interval { low: side(0)?, high: side(1)? }
     };
     Ok(Class::proven(mean, None))
 }
@@ -177,7 +177,7 @@ fn prove(
     estimate: &Shares,
     averaged: &Averaged,
     effort: &Effort,
-) -> Attempt<(Range, Core)> {
+) -> Attempt<(Interval, Core)> {
     let chain = &chains.phases[chains.phases.len() - 1];
     let states = estimate.states.iter().zip(&estimate.shares);
     let visits = states.map(|(&state, &share)| (state, (share * chain.exit_rate(state)).nearest()));
@@ -185,7 +185,7 @@ fn prove(
     let found = Core::find(chains, anchor, anchor).and_then(|core| {
         let to_core = match averaged.expr {
             Some(value) => core.earned_to_enter(chain, value)?,
-            None => Range { low: 0.0, high: core.time_to_enter(chain) },
+            None => Interval { low: 0.0, high: core.time_to_enter(chain) },
         };
         Ok((core, to_core))
     });
@@ -196,7 +196,7 @@ fn prove(
     let proof = cycles(chain, (&core, anchor), averaged.values, to_core, effort)?;
     Ok(proof.map(|mean| match averaged.expr {
         Some(_) => (mean, core),
-        None => (Range { low: mean.low.max(0.0), high: mean.high.min(1.0) }, core),
+        None => (Interval { low: mean.low.max(0.0), high: mean.high.min(1.0) }, core),
     }))
 }
 
@@ -209,7 +209,7 @@ fn averaged(
     side: Side,
     effort: &Effort,
 ) -> Result<f64, Stopped> {
-    let Range { low, high } = extent(states, values);
+    let Interval { low, high } = extent(states, values);
     if low == high {
         return Ok(low);
     }

@@ -9,8 +9,8 @@ use super::truth::indicator;
 use crate::base::budget::Stopped;
 use crate::base::time::Moment;
 use crate::chain::{Chains, Rows, SINK};
-use crate::expr::{Expr, Range};
-use crate::property::Formula;
+use crate::expr::{Expr, Interval};
+use crate::property::StateFormula;
 use crate::solve::answer::Guesses;
 use crate::solve::longrun::wide::Wide;
 use crate::solve::matrix::graph::role_of;
@@ -28,7 +28,7 @@ struct Settled {
 }
 
 /// The share of the long run in which `formula` holds.
-pub fn share(chains: &Chains, formula: &Formula, effort: &Effort) -> Result<Answer, Stopped> {
+pub fn share(chains: &Chains, formula: &StateFormula, effort: &Effort) -> Result<Answer, Stopped> {
     let mut nested = Nested::new(chains, chains.phases.len() - 1, effort);
     let values = nested.truth(formula)?.map(|truth| indicator(&truth));
     let averaged = Averaged { values: &values, expr: None };
@@ -45,15 +45,15 @@ pub fn share(chains: &Chains, formula: &Formula, effort: &Effort) -> Result<Answ
 /// The mean of `value` in the long run.
 pub fn mean(chains: &Chains, value: &Expr, effort: &Effort) -> Result<Answer, Stopped> {
     let last = chains.phases.len() - 1;
-    let (mut nested, clock) = (Nested::new(chains, last, effort), chains.system.phases[last].clock);
-    let (value, values) = (value.at_time(clock), chains.phases[last].evaluate(value, clock));
+    let (mut nested, phase) = (Nested::new(chains, last, effort), &chains.system.phases[last]);
+    let (value, values) = (value.at_time(phase.clock), chains.phases[last].evaluate(value, phase));
     let averaged = Averaged { values: &[values.clone(), values], expr: Some(&value) };
     let Settled { classes, absorbed, answer } =
         settle(chains, &averaged, &mut nested.guesses, effort)?;
     let missing = Missing::from(absorbed);
     let outside = match missing.total() > 0.0 {
         true => nested.outside(&value, f64::INFINITY),
-        false => Range::exactly(0.0),
+        false => Interval::point(0.0),
     };
     let weights: Vec<f64> = classes.iter().map(|(_, weight)| *weight).collect();
     let [low, high] = [0, 1].map(|side| {
@@ -90,7 +90,7 @@ fn settle(
         guesses.add(class.obstacle.clone());
         guesses.cut_weight += weight * class.cut_weight;
         // The way into the classes may lose more than they do, and then it has to grow first.
-        let Range { low, high } = class.mean;
+        let Interval { low, high } = class.mean;
         let size = if averaged.expr.is_some() { high.max(-low) } else { 1.0 };
         if weight * (high - low) > absorbed.lost * size {
             guesses.core = guesses.core.take().or(class.core.clone());

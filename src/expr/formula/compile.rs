@@ -1,22 +1,23 @@
-//! Expressions as closures over slots: no names, no allocation and no matching on operators.
+//! Formulas as closures over slots: no names, no allocation and no matching on operators.
 
-use super::op::power;
-use super::{Expr, Op};
+use super::Formula;
+use crate::expr::op::power;
+use crate::expr::rounding::cancelled;
+use crate::expr::{Expr, Op};
 
 type Closure = Box<dyn Fn(&[f64]) -> f64 + Send + Sync>;
 
-/// Gives the same bits as folding the expression with its slots filled in.
 pub struct Compiled(Closure);
 
 impl Compiled {
     /// Names, calls and time must be resolved already; any that are left evaluate to NaN.
-    pub fn new(expr: &Expr) -> Self {
-        Self(closure(expr))
+    pub(super) fn new(formula: &Formula) -> Self {
+        Self(closure(formula))
     }
 
     /// For an expression in time alone, which is then its one slot.
     pub fn in_time(expr: &Expr) -> Self {
-        Self::new(&expr.replacing(&Expr::Time, &Expr::Slot(0)))
+        Self(closure(&expr.replacing(&Expr::Time, &Expr::Slot(0))))
     }
 
     pub fn from_fn(function: impl Fn(&[f64]) -> f64 + Send + Sync + 'static) -> Self {
@@ -49,6 +50,7 @@ fn closure(expr: &Expr) -> Closure {
         (Op::Minus, [a, b]) => binary(a, b, |a, b| a - b),
         (Op::Divide, [a, b]) => binary(a, b, |a, b| a / b),
         (Op::Power, [a, b]) => binary(a, b, power),
+        (Op::Cancelled, [sum, size]) => binary(sum, size, cancelled),
         (_, [a, b]) if op.is_comparison() => binary(a, b, move |a, b| op.compare(a, b).into()),
         (Op::Plus | Op::Times, [rest @ .., last]) if (2..8).contains(&rest.len()) => {
             closure(&Expr::apply(op, [Expr::apply(op, rest).fold_top(), last.clone()]))
@@ -119,10 +121,11 @@ mod tests {
         ];
         for law in laws {
             let parsed = Parser::level1_formula(&Source::new("test", law)).unwrap();
-            let compiled = Compiled::new(&parsed.rewrite(&mut |part| match &part {
+            let expr = parsed.rewrite(&mut |part| match &part {
                 Expr::Name(name) => Expr::Slot(usize::from(&**name == "y")),
                 _ => part.fold_top(),
-            }));
+            });
+            let compiled = Formula::on_state(&expr, |_| true).compiled();
             let theirs = law.parse::<meval::Expr>().unwrap().bind2("x", "y").unwrap();
             for (x, y) in [(0.0, 0.0), (1.0, 7.0), (60.0, 3.0), (13.0, 250.0)] {
                 let (ours, theirs) = (compiled.eval(&[x, y]), theirs(x, y));
