@@ -1,6 +1,7 @@
 //! What every other part needs: problems, limits, budgets and text.
 
 pub mod budget;
+pub mod echelon;
 pub mod limits;
 pub mod problem;
 pub mod progress;

@@ -9,7 +9,7 @@ use super::language::{Language, Term, Type, literal};
 use super::names::{Namer, shell_word};
 use super::program::{Extras, Program, may_count_a_void_step};
 use super::properties::question::Question;
-use super::properties::syntax::{Stated, bound, relation, summary};
+use super::properties::syntax::{Operands, Stated, bound, operator, relation, summary};
 use crate::base::problem::Problem;
 use crate::base::text::printable;
 use crate::base::time::Moment;
@@ -164,18 +164,33 @@ fn named_rewards(measures: &[Measure]) -> Vec<(&Reward, String)> {
     named
 }
 
+impl Operands for Writer<'_> {
+    /// After a time bound, PRISM would read a sign as part of it, and `R` as a release.
+    fn state(&mut self, formula: &StateFormula, _: bool) -> Stated {
+        let text = self.formula(formula)?.text;
+        Ok(if text.starts_with('-') || text.starts_with("R{") { format!("({text})") } else { text })
+    }
+
+    fn left(&mut self, until: &Until) -> Stated {
+        self.state(&until.hold, false)
+    }
+
+    fn reward(&mut self, reward: &Reward) -> Stated {
+        let known = self.rewards.iter().find(|(known, _)| *known == reward);
+        Ok(format!("R{{\"{}\"}}", known.map_or("", |(_, name)| name)))
+    }
+}
+
 impl Writer<'_> {
     fn query(&mut self, measure: &Measure, threshold: Option<(Op, f64)>) -> Stated {
         let relation = relation(threshold);
         let (value, is_truth) = match measure {
-            Measure::Until(until) => return Ok(format!("P{relation} [ {} ]", self.path(until)?)),
-            Measure::Steady(formula) => {
-                return Ok(format!("S{relation} [ {} ]", self.formula(formula)?.text));
+            Measure::Until(until) => {
+                return match self.shorter_path(until)? {
+                    Some(path) => Ok(format!("P{relation} [ {path} ]")),
+                    None => operator(measure, &relation, self),
+                };
             }
-            Measure::Next(formula) => {
-                return Ok(format!("P{relation} [ X {} ]", self.operand(formula)?));
-            }
-            Measure::Reward(reward) => return self.reward(reward, &relation),
             Measure::Derived(formula) => (self.formula(formula)?.text, formula.expr.is_condition()),
             Measure::Filter(filter) => {
                 let value = Expr::apply(Op::Times, [Expr::Number(1.0), filter.value.expr.clone()]);
@@ -190,54 +205,24 @@ impl Writer<'_> {
                     false,
                 )
             }
+            _ => return operator(measure, &relation, self),
         };
         Ok(if threshold.is_none() || is_truth { value } else { format!("({value}){relation}") })
     }
 
-    fn reward(&mut self, reward: &Reward, relation: &str) -> Stated {
-        let span = match &reward.span {
-            Span::Instant(time) => format!("I={}", literal(*time)),
-            Span::Cumulative(time) => format!("C<={}", literal(*time)),
-            Span::Reach(goal) => format!("F {}", self.operand(goal)?),
-            Span::LongRun => "S".into(),
-        };
-        let name =
-            self.rewards.iter().find(|(known, _)| *known == reward).map_or("", |(_, name)| name);
-        Ok(format!("R{{\"{name}\"}}{relation} [ {span} ]"))
-    }
-
-    fn path(&mut self, until: &Until) -> Stated {
+    /// `F=t`, `W` or `R`, where one of them says it.
+    fn shorter_path(&mut self, until: &Until) -> Stated<Option<String>> {
         let bound = bound(until, &until.times, Moment::START)?;
-        let negated = |formula: &StateFormula| StateFormula {
-            expr: formula.expr.clone().negation(),
-            ..formula.clone()
-        };
-        Ok(match (until.hold.expr == Expr::Bool(true), until.complement) {
-            (true, false) if until.times.is_one_moment() => {
-                format!("F={} {}", literal(until.times.end().time), self.operand(&until.goal)?)
+        Ok(match (until.hold.expr == Expr::Bool(true), until.complement, weak_or_release(until)) {
+            (true, false, _) if until.times.is_one_moment() => {
+                let time = literal(until.times.end().time);
+                Some(format!("F={time} {}", self.state(&until.goal, false)?))
             }
-            (true, false) => format!("F{bound} {}", self.operand(&until.goal)?),
-            (true, true) => format!("G{bound} {}", self.operand(&negated(&until.goal))?),
-            (false, false) => {
-                format!("{} U{bound} {}", self.operand(&until.hold)?, self.operand(&until.goal)?)
+            (false, true, Some((left, name, right))) => {
+                let [left, right] = [self.state(&left, false)?, self.state(&right, false)?];
+                Some(format!("{left} {name}{bound} {right}"))
             }
-            (false, true) => {
-                let Some((left, name, right)) = weak_or_release(until) else {
-                    let [hold, goal] = [&until.hold, &until.goal].map(|side| self.operand(side));
-                    return Ok(format!("!({} U{bound} {})", hold?, goal?));
-                };
-                format!("{} {name}{bound} {}", self.operand(&left)?, self.operand(&right)?)
-            }
-        })
-    }
-
-    /// After a time bound, PRISM would read a sign as part of it, and `R` as a release.
-    fn operand(&mut self, formula: &StateFormula) -> Stated {
-        let term = self.formula(formula)?;
-        Ok(if term.text.starts_with('-') || term.text.starts_with("R{") {
-            format!("({})", term.text)
-        } else {
-            term.text
+            _ => None,
         })
     }
 

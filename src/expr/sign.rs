@@ -3,19 +3,15 @@
 //! It is put over a common denominator, as polynomials in variables that run from 0 upward. If no
 //! coefficient is then negative, neither is the value.
 
-use std::collections::BTreeMap;
-
 use indexmap::IndexSet;
 
-use super::{Expr, Formula, Interval, Op};
+use super::{Expr, Formula, Interval, Op, Polynomial};
 
 /// The largest formula, the most terms of a polynomial, and the highest power that are multiplied
 /// out. The enzyme laws of BioModels that can be proven at all stay far below them.
 const SIZE: usize = 400;
 const TERMS: usize = 200;
 const DEGREE: f64 = 12.0;
-/// A coefficient this small beside the terms that make it up is 0 but for rounding.
-const ROUNDING: f64 = 64.0 * f64::EPSILON;
 /// States that are tried first, as one negative value spares the algebra.
 const TRIALS: usize = 16;
 
@@ -61,61 +57,25 @@ fn is_negative_in_a_trial(expr: &Expr, domains: &[Domain]) -> bool {
     })
 }
 
-/// By the power of each variable: the coefficient, and the sum of the sizes that went into it.
-#[derive(Clone, Default, PartialEq)]
-struct Polynomial(BTreeMap<BTreeMap<usize, u32>, [f64; 2]>);
-
-impl Polynomial {
-    fn term(coefficient: f64, variable: Option<usize>) -> Self {
-        let powers = variable.map(|variable| (variable, 1)).into_iter().collect();
-        Self(BTreeMap::from([(powers, [coefficient, coefficient.abs()])]))
-    }
-
-    fn add(&mut self, powers: BTreeMap<usize, u32>, [value, size]: [f64; 2]) {
-        let sum = self.0.entry(powers).or_default();
-        *sum = [sum[0] + value, sum[1] + size];
-    }
-
-    fn plus(mut self, other: Self) -> Self {
-        other.0.into_iter().for_each(|(powers, coefficient)| self.add(powers, coefficient));
-        self
-    }
-
-    fn times(&self, other: &Self) -> Option<Self> {
-        if self.0.len() * other.0.len() > 10 * TERMS {
-            return None;
+/// The same in x, x(x − 1), x(x − 1)(x − 2) and so on, none of which is negative for a count.
+fn in_falling_powers(polynomial: &Polynomial, variable: usize) -> Polynomial {
+    let mut falling = Vec::new();
+    for term in &polynomial.terms {
+        // Stirling numbers of the second kind.
+        let mut weights = vec![1.0];
+        for _ in 0..term.exponent(variable) as usize {
+            let at = |k: usize| weights.get(k).copied().unwrap_or(0.0);
+            let next = (1..=weights.len()).map(|k| k as f64 * at(k) + at(k - 1));
+            weights = [0.0].into_iter().chain(next).collect();
         }
-        let mut product = Self::default();
-        for ((mine, a), (theirs, b)) in
-            self.0.iter().flat_map(|a| other.0.iter().map(move |b| (a, b)))
-        {
-            let mut powers = mine.clone();
-            theirs.iter().for_each(|(variable, by)| *powers.entry(*variable).or_default() += by);
-            product.add(powers, [a[0] * b[0], a[1] * b[1]]);
-        }
-        (product.0.len() <= TERMS).then_some(product)
+        let weighted = |(order, weight)| term.with_power(variable, order as f64, weight);
+        falling.extend(weights.into_iter().enumerate().map(weighted));
     }
+    falling.into_iter().collect()
+}
 
-    /// The same in x, x(x − 1), x(x − 1)(x − 2) and so on, none of which is negative for a count.
-    fn in_falling_powers(&self, variable: usize) -> Self {
-        let mut falling = Self::default();
-        for (powers, [value, size]) in &self.0 {
-            let degree = powers.get(&variable).copied().unwrap_or(0) as usize;
-            // Stirling numbers of the second kind.
-            let mut weights = vec![1.0];
-            for _ in 0..degree {
-                let at = |k: usize| weights.get(k).copied().unwrap_or(0.0);
-                let next = (1..=weights.len()).map(|k| k as f64 * at(k) + at(k - 1));
-                weights = [0.0].into_iter().chain(next).collect();
-            }
-            for (order, weight) in weights.into_iter().enumerate().filter(|(_, w)| *w > 0.0) {
-                let mut powers = powers.clone();
-                powers.entry(variable).and_modify(|power| *power = order as u32);
-                falling.add(powers, [value * weight, size * weight]);
-            }
-        }
-        falling
-    }
+fn times(a: &Polynomial, b: &Polynomial) -> Option<Polynomial> {
+    a.product_within(b, 10 * TERMS).filter(|product| product.terms.len() <= TERMS)
 }
 
 struct Fraction {
@@ -125,11 +85,11 @@ struct Fraction {
 
 impl Fraction {
     fn whole(above: Polynomial) -> Self {
-        Self { above, below: Polynomial::term(1.0, None) }
+        Self { above, below: Polynomial::number(1.0) }
     }
 
     fn number(value: f64) -> Self {
-        Self::whole(Polynomial::term(value, None))
+        Self::whole(Polynomial::number(value))
     }
 
     fn inverse(self) -> Self {
@@ -138,17 +98,21 @@ impl Fraction {
 
     fn times(&self, other: &Self) -> Option<Self> {
         Some(Self {
-            above: self.above.times(&other.above)?,
-            below: self.below.times(&other.below)?,
+            above: times(&self.above, &other.above)?,
+            below: times(&self.below, &other.below)?,
         })
     }
 
     fn plus(self, other: Self) -> Option<Self> {
         if self.below == other.below {
-            return Some(Self { above: self.above.plus(other.above), below: self.below });
+            return Some(Self {
+                above: Polynomial::sum([self.above, other.above]),
+                below: self.below,
+            });
         }
-        let above = self.above.times(&other.below)?.plus(other.above.times(&self.below)?);
-        Some(Self { above, below: self.below.times(&other.below)? })
+        let above =
+            Polynomial::sum([times(&self.above, &other.below)?, times(&other.above, &self.below)?]);
+        Some(Self { above, below: times(&self.below, &other.below)? })
     }
 }
 
@@ -192,7 +156,8 @@ impl Prover<'_> {
     /// Anything else is known only by its range, which a variable from 0 upward is mapped onto.
     fn variable(&mut self, expr: &Expr) -> Option<Fraction> {
         let is_count = matches!(expr, Expr::Slot(slot) if self.domains[*slot] == Domain::Count);
-        let variable = Some(self.variables.insert_full((expr.to_string(), is_count)).0);
+        let variable =
+            Polynomial::variable(self.variables.insert_full((expr.to_string(), is_count)).0);
         let Interval { mut low, high } = self.range(expr);
         let is_positive = |arg: &Expr| is_never_negative(arg, self.domains);
         if matches!(expr, Expr::Apply(Op::Piecewise, args) if args.iter().step_by(2).all(is_positive))
@@ -200,7 +165,7 @@ impl Prover<'_> {
             low = low.max(0.0);
         }
         let line = |at_zero, slope| {
-            Polynomial::term(at_zero, None).plus(Polynomial::term(slope, variable))
+            Polynomial::sum([Polynomial::number(at_zero), variable.mapped(|_| slope)])
         };
         match (low.is_finite(), high.is_finite()) {
             (true, true) => Some(Fraction { above: line(low, high), below: line(1.0, 1.0) }),
@@ -216,13 +181,12 @@ impl Prover<'_> {
         for (variable, _) in
             self.variables.iter().enumerate().filter(|(_, (_, is_count))| *is_count)
         {
-            falling =
-                Some(falling.in_falling_powers(variable)).filter(|p| p.0.len() <= 10 * TERMS)?;
+            falling = Some(in_falling_powers(&falling, variable))
+                .filter(|p| p.terms.len() <= 10 * TERMS)?;
         }
-        let has =
-            |sign: f64| falling.0.values().any(|[value, size]| sign * value > ROUNDING * size);
-        let is_finite = falling.0.values().all(|[_, size]| size.is_finite());
-        (is_finite && !(has(1.0) && has(-1.0))).then(|| f64::from(has(1.0)) - f64::from(has(-1.0)))
+        let has = |sign: f64| falling.terms.iter().any(|term| sign * term.coefficient > 0.0);
+        (falling.is_finite() && !(has(1.0) && has(-1.0)))
+            .then(|| f64::from(has(1.0)) - f64::from(has(-1.0)))
     }
 }
 

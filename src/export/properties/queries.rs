@@ -1,6 +1,6 @@
 //! A measure as two CSL queries: the lower counts the sink as no, and the upper as yes.
 
-use super::syntax::{Stated, bound, relation, summary};
+use super::syntax::{Operands, Stated, bound, operator, relation, summary};
 use crate::base::time::{Moment, Times};
 use crate::export::language::literal;
 use crate::export::names::Namer;
@@ -33,6 +33,29 @@ pub struct Writer<'a, 't> {
     pub namer: &'a mut Namer,
     /// For Storm, which knows no variables in an imported chain and no time-bounded `G`.
     pub for_storm: bool,
+}
+
+/// The operands of the query for one bound.
+struct OneSide<'w, 'a, 't>(&'w mut Writer<'a, 't>, Side);
+
+impl Operands for OneSide<'_, '_, '_> {
+    fn state(&mut self, formula: &StateFormula, is_opposed: bool) -> Stated {
+        self.0.formula(formula, if is_opposed { self.1.other() } else { self.1 })
+    }
+
+    fn left(&mut self, until: &Until) -> Stated {
+        self.0.hold(until, if until.complement { self.1.other() } else { self.1 })
+    }
+
+    fn reward(&mut self, reward: &Reward) -> Stated {
+        let Writer { table, for_storm, .. } = self.0;
+        let place = table.reward(&reward.name, &reward.value);
+        let place = place.ok_or("its reward can be negative or infinite")?;
+        if *for_storm && matches!(reward.span, Span::Instant(_)) {
+            return Err("its rewards at an instant are not reliable");
+        }
+        Ok(table.operator(place, *for_storm))
+    }
 }
 
 fn is_plain(expr: &Expr) -> bool {
@@ -150,49 +173,26 @@ impl Writer<'_, '_> {
     /// For Storm, a complement with no threshold becomes the path that it is the complement of.
     fn operator(&mut self, measure: &Measure, threshold: Option<(Op, f64)>, side: Side) -> Stated {
         let relation = relation(threshold);
-        let until = match measure {
+        match measure {
             Measure::Until(until) if until.complement && self.for_storm => {
                 let fails = Measure::Until(Until { complement: false, ..until.clone() });
-                return self.operator(
+                self.operator(
                     &fails,
                     threshold.map(|(op, p)| (op.mirrored(), 1.0 - p)),
                     side.other(),
-                );
+                )
             }
-            Measure::Until(until) => until,
-            Measure::Steady(formula) => {
-                return Ok(format!("S{relation} [ {} ]", self.formula(formula, side)?));
+            Measure::Until(until)
+                if until.hold.expr != Expr::Bool(true) && self.may_crash(until) =>
+            {
+                self.guarded_until(until, threshold, side)
             }
-            Measure::Next(formula) => {
-                return Ok(format!("P{relation} [ X {} ]", self.formula(formula, side)?));
+            Measure::Reward(reward) => self.reward(reward, threshold, side),
+            Measure::Derived(_) | Measure::Filter(_) => {
+                Ok(format!("({}){relation}", self.value(measure, side)?))
             }
-            Measure::Reward(reward) => return self.reward(reward, threshold, side),
-            _ => return Ok(format!("({}){relation}", self.value(measure, side)?)),
-        };
-        let bound = bound(until, &until.times, Moment::START)?;
-        let inner = if until.complement { side.other() } else { side };
-        let path = match (until.hold.expr == Expr::Bool(true), until.complement) {
-            (true, true) => {
-                let kept =
-                    StateFormula { expr: until.goal.expr.clone().negation(), ..until.goal.clone() };
-                format!("G{bound} {}", self.formula(&kept, side)?)
-            }
-            (true, false) => format!("F{bound} {}", self.formula(&until.goal, side)?),
-            (false, _) if self.may_crash(until) => {
-                return self.guarded_until(until, threshold, side);
-            }
-            (false, false) => format!(
-                "{} U{bound} {}",
-                self.hold(until, inner)?,
-                self.formula(&until.goal, inner)?
-            ),
-            (false, true) => format!(
-                "!({} U{bound} {})",
-                self.hold(until, inner)?,
-                self.formula(&until.goal, inner)?
-            ),
-        };
-        Ok(format!("P{relation} [ {path} ]"))
+            _ => operator(measure, &relation, &mut OneSide(self, side)),
+        }
     }
 
     /// PRISM crashes on an until that starts late if no state satisfies its left side. The sink may,
@@ -228,21 +228,8 @@ impl Writer<'_, '_> {
     }
 
     fn reward(&mut self, reward: &Reward, threshold: Option<(Op, f64)>, side: Side) -> Stated {
-        let place = self
-            .table
-            .reward(&reward.name, &reward.value)
-            .ok_or("its reward can be negative or infinite")?;
-        let operator = self.table.operator(place, self.for_storm);
-        let span = match &reward.span {
-            Span::Instant(_) if self.for_storm => {
-                return Err("its rewards at an instant are not reliable");
-            }
-            Span::Instant(time) => format!("I={}", literal(*time)),
-            Span::Cumulative(time) => format!("C<={}", literal(*time)),
-            Span::Reach(goal) => format!("F {}", self.formula(goal, side.other())?),
-            Span::LongRun => "S".into(),
-        };
-        let query = format!("{operator}{} [ {span} ]", relation(threshold));
+        let measure = Measure::Reward(reward.clone());
+        let query = operator(&measure, &relation(threshold), &mut OneSide(self, side))?;
         Ok(match threshold {
             _ if side == Side::Lower || matches!(reward.span, Span::Reach(_)) => query,
             Some((Op::Gt | Op::Geq, _)) => format!("({query} | {MAY_LEAVE})"),

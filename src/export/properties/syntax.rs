@@ -1,12 +1,59 @@
-//! The small parts of an operator in PRISM's property language.
+//! The operators of PRISM's property language.
 
 use crate::base::time::{Moment, Times};
 use crate::export::language::{after_a_relation, literal};
 use crate::expr::{Expr, Op};
-use crate::property::{Summary, Until};
+use crate::property::{Measure, Reward, Span, StateFormula, Summary, Until};
 
 /// Text, or why the tool cannot state a measure.
 pub type Stated<T = String> = Result<T, &'static str>;
+
+/// How a file states what stands inside an operator.
+pub trait Operands {
+    /// `is_opposed` says that the operator's value falls where the formula holds in more states.
+    fn state(&mut self, formula: &StateFormula, is_opposed: bool) -> Stated;
+    /// The left side of an until.
+    fn left(&mut self, until: &Until) -> Stated;
+    /// `R` with the name or the number of the reward.
+    fn reward(&mut self, reward: &Reward) -> Stated;
+}
+
+/// A `P`, `S` or `R` with its brackets.
+pub fn operator(measure: &Measure, relation: &str, operands: &mut impl Operands) -> Stated {
+    let (letter, inside) = match measure {
+        Measure::Until(until) => ("P".into(), path(until, operands)?),
+        Measure::Steady(formula) => ("S".into(), operands.state(formula, false)?),
+        Measure::Next(formula) => ("P".into(), format!("X {}", operands.state(formula, false)?)),
+        Measure::Reward(reward) => (operands.reward(reward)?, span(&reward.span, operands)?),
+        Measure::Derived(_) | Measure::Filter(_) => return Err("it is more than one operator"),
+    };
+    Ok(format!("{letter}{relation} [ {inside} ]"))
+}
+
+fn span(span: &Span, operands: &mut impl Operands) -> Stated {
+    Ok(match span {
+        Span::Instant(time) => format!("I={}", literal(*time)),
+        Span::Cumulative(time) => format!("C<={}", literal(*time)),
+        Span::Reach(goal) => format!("F {}", operands.state(goal, true)?),
+        Span::LongRun => "S".into(),
+    })
+}
+
+fn path(until: &Until, operands: &mut impl Operands) -> Stated {
+    let (bound, goal) = (bound(until, &until.times, Moment::START)?, &until.goal);
+    Ok(match (until.hold.expr == Expr::Bool(true), until.complement) {
+        (true, false) => format!("F{bound} {}", operands.state(goal, false)?),
+        (true, true) => {
+            let kept = StateFormula { expr: goal.expr.clone().negation(), ..goal.clone() };
+            format!("G{bound} {}", operands.state(&kept, false)?)
+        }
+        (false, complement) => {
+            let path =
+                format!("{} U{bound} {}", operands.left(until)?, operands.state(goal, complement)?);
+            if complement { format!("!({path})") } else { path }
+        }
+    })
+}
 
 /// `=?`, or a comparison such as `>=0.9`.
 pub fn relation(threshold: Option<(Op, f64)>) -> String {

@@ -8,7 +8,7 @@
 use foldhash::fast::FixedState;
 use indexmap::IndexSet;
 
-use super::polynomial::{Factor, Monomial, Polynomial};
+use crate::expr::Polynomial;
 
 /// Coefficients that differ by no more than this share are one number that was rounded in two
 /// ways, as `6*k` and a sum of six `k` are. Working out a law rounds as much.
@@ -75,13 +75,6 @@ pub fn coarsest(may_join: &[bool], flows: &[Flow]) -> Vec<Vec<usize>> {
     blocks
 }
 
-fn counts(monomial: &Monomial) -> impl Iterator<Item = (usize, usize)> {
-    monomial.iter().enumerate().filter_map(|(at, factor)| match factor {
-        Factor::Count(slot) => Some((at, *slot)),
-        Factor::Opaque(_) => None,
-    })
-}
-
 impl<'a> Refiner<'a> {
     fn new(may_join: &[bool], flows: &'a [Flow]) -> Self {
         let mut terms: Vec<Vec<Term>> = may_join.iter().map(|_| Vec::new()).collect();
@@ -89,12 +82,17 @@ impl<'a> Refiner<'a> {
         let mut monomials = Set::default();
         for (index, flow) in flows.iter().enumerate() {
             flow.changes.iter().flatten().for_each(|&(slot, _)| changed_by[slot].push(index));
-            for (monomial, coefficient) in &flow.rate.0 {
-                // A power gives its term once for each factor, which makes the derivative.
-                for (at, slot) in counts(monomial).filter(|&(_, slot)| may_join[slot]) {
-                    let rest = [&monomial[..at], &monomial[at + 1..]].concat();
-                    let monomial = monomials.insert_full(rest).0;
-                    terms[slot].push(Term { flow: index, monomial, coefficient: *coefficient });
+            for term in &flow.rate.terms {
+                for &(slot, power) in
+                    term.powers.iter().filter(|x| may_join.get(x.0) == Some(&true))
+                {
+                    let derivative = term.with_power(slot, power - 1.0, power);
+                    let monomial = monomials.insert_full(derivative.monomial()).0;
+                    terms[slot].push(Term {
+                        flow: index,
+                        monomial,
+                        coefficient: derivative.coefficient,
+                    });
                 }
             }
         }
@@ -124,8 +122,8 @@ impl<'a> Refiner<'a> {
                 }
             };
             if std::mem::replace(&mut self.totals[index], total) != total {
-                let read = flow.rate.0.iter().flat_map(|term| counts(&term.0));
-                touched.extend(read.map(|(_, slot)| slot));
+                let read = flow.rate.terms.iter().flat_map(|term| &term.powers).map(|x| x.0);
+                touched.extend(read.filter(|&variable| variable < self.terms.len()));
             }
         }
         touched

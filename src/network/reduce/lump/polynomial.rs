@@ -2,7 +2,7 @@
 
 use indexmap::IndexSet;
 
-use crate::expr::{Expr, Op};
+use crate::expr::{Expr, Op, Polynomial, Term};
 use crate::network::Reaction;
 
 /// A product of sums is multiplied out up to this many terms. Past that, each sum is opaque.
@@ -10,103 +10,31 @@ const TERMS: usize = 10_000;
 /// The highest power that is multiplied out, and the most molecules that a guard is tested for.
 /// Mass action goes no higher in practice.
 const DEGREE: f64 = 6.0;
-/// The share of its terms that rounding may leave of a law that is 0, as `X*(X - 1)/6` is at 1.
-const RESIDUE: f64 = 1e-14;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Factor {
-    Count(usize),
-    Opaque(usize),
+/// Whether `rate` is 0 when `slot` holds `count`, whatever the other factors are.
+fn vanishes_at(rate: &Polynomial, slot: usize, count: f64) -> bool {
+    let filled = |term: &Term| term.with_power(slot, 0.0, count.powf(term.exponent(slot)));
+    Polynomial::from_iter(rate.terms.iter().map(filled)).is_zero()
 }
 
-/// Sorted, with a factor repeated for its power.
-pub type Monomial = Vec<Factor>;
-
-/// Terms sorted by their monomials, which are distinct. No coefficient is 0.
-#[derive(Clone, Debug, Default)]
-pub struct Polynomial(pub Vec<(Monomial, f64)>);
-
-impl Polynomial {
-    fn new(mut terms: Vec<(Monomial, f64)>) -> Self {
-        terms.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
-        terms.dedup_by(|next, kept| {
-            let is_alike = next.0 == kept.0;
-            if is_alike {
-                kept.1 += next.1;
-            }
-            is_alike
-        });
-        terms.retain(|term| term.1 != 0.0);
-        Self(terms)
-    }
-
-    fn factor(factor: Factor) -> Self {
-        Self(vec![(vec![factor], 1.0)])
-    }
-
-    fn constant(value: f64) -> Self {
-        Self::new(vec![(Vec::new(), value)])
-    }
-
-    fn sum(parts: impl IntoIterator<Item = Self>) -> Self {
-        Self::new(parts.into_iter().flat_map(|part| part.0).collect())
-    }
-
-    fn scaled(mut self, change: impl Fn(f64) -> f64) -> Self {
-        self.0.iter_mut().for_each(|term| term.1 = change(term.1));
-        self.0.retain(|term| term.1 != 0.0);
-        self
-    }
-
-    fn times(&self, other: &Self) -> Self {
-        let mut terms = Vec::with_capacity(self.0.len() * other.0.len());
-        for (left, a) in &self.0 {
-            for (right, b) in &other.0 {
-                let mut monomial = [&left[..], right].concat();
-                monomial.sort_unstable();
-                terms.push((monomial, a * b));
-            }
+/// Whether `factor` cannot be negative where each slot of `least` holds at least its count.
+fn keeps_its_sign(factor: &Polynomial, least: &[(usize, f64)]) -> bool {
+    match &factor.terms[..] {
+        [offset, slope] if offset.powers.is_empty() && offset.coefficient < 0.0 => {
+            least.iter().any(|&(slot, need)| {
+                slope.powers == [(slot, 1.0)]
+                    && slope.coefficient * need + offset.coefficient >= 0.0
+            })
         }
-        Self::new(terms)
-    }
-
-    /// Whether it is 0 when `slot` holds `count`, whatever the other factors are.
-    fn vanishes_at(&self, slot: usize, count: f64) -> bool {
-        let own = Factor::Count(slot);
-        if count == 0.0 {
-            return self.0.iter().all(|(monomial, _)| monomial.contains(&own));
-        }
-        let fill = |(monomial, coefficient): &(Monomial, f64)| {
-            let rest: Monomial = monomial.iter().copied().filter(|&factor| factor != own).collect();
-            let power = (monomial.len() - rest.len()) as i32;
-            (rest, coefficient * count.powi(power))
-        };
-        let mut terms: Vec<(Monomial, f64)> = self.0.iter().map(fill).collect();
-        terms.sort_by(|a, b| a.0.cmp(&b.0));
-        terms.chunk_by(|a, b| a.0 == b.0).all(|alike| {
-            let values = || alike.iter().map(|term| term.1);
-            values().sum::<f64>().abs() <= RESIDUE * values().map(f64::abs).sum::<f64>()
-        })
-    }
-
-    /// Whether it cannot be negative where each slot of `least` holds at least its count.
-    fn keeps_its_sign(&self, least: &[(usize, f64)]) -> bool {
-        match &self.0[..] {
-            [(constant, offset), (linear, slope)] if constant.is_empty() && *offset < 0.0 => {
-                let is_covered = |&(slot, need): &(usize, f64)| {
-                    linear[..] == [Factor::Count(slot)] && slope * need + offset >= 0.0
-                };
-                least.iter().any(is_covered)
-            }
-            terms => terms.iter().all(|term| term.1 > 0.0),
-        }
+        _ => factor.has_no_negative_term(),
     }
 }
 
 /// What an opaque factor does, and the bits of its operands.
-type Opaque = (String, Vec<Vec<(Monomial, u64)>>);
+type Opaque = (String, Vec<Vec<(Vec<(usize, u64)>, u64)>>);
 
-/// Turns formulas into polynomials, and gives equal opaque parts the same number.
+/// Turns formulas into polynomials, and gives equal opaque parts the same variable. Those come
+/// after the slots.
 pub struct Algebra {
     /// By slot, its value if it never changes.
     steady: Vec<Option<f64>>,
@@ -143,12 +71,12 @@ impl Algebra {
             let is_implied = match (self.constant(&guard.have), guard.need.constant()) {
                 (Some(have), Some(need)) => have >= need,
                 _ => plain(&guard.have, &guard.need).is_some_and(|(slot, need)| {
-                    (0..need.ceil() as u32).all(|count| rate.vanishes_at(slot, count.into()))
+                    (0..need.ceil() as u32).all(|count| vanishes_at(&rate, slot, count.into()))
                 }),
             };
             if !is_implied {
                 let condition = guard.condition();
-                rate = rate.times(&self.polynomial(&condition, None));
+                rate = rate.product(&self.polynomial(&condition, None));
             }
         }
         rate
@@ -158,9 +86,9 @@ impl Algebra {
     /// sum of several laws might hide that one of them is no rate.
     fn polynomial(&mut self, expr: &Expr, least: Option<&[(usize, f64)]>) -> Polynomial {
         let (op, args) = match (expr, self.constant(expr)) {
-            (Expr::Slot(slot), None) => return Polynomial::factor(Factor::Count(*slot)),
+            (Expr::Slot(slot), None) => return Polynomial::variable(*slot),
             (_, Some(value)) if value.is_finite() && (value >= 0.0 || least.is_none()) => {
-                return Polynomial::constant(value);
+                return Polynomial::number(value);
             }
             (Expr::Apply(op, args), _) => (*op, &args[..]),
             (Expr::Call(name, args), _) => return self.function(&format!("call {name}"), args),
@@ -171,10 +99,10 @@ impl Algebra {
                 let negated_from = if op == Op::Minus { args.len() - 1 } else { args.len() };
                 let mut terms: Vec<_> = args.iter().map(|arg| self.polynomial(arg, None)).collect();
                 for term in &mut terms[negated_from..] {
-                    *term = std::mem::take(term).scaled(|value| -value);
+                    *term = term.negated();
                 }
                 let difference = Polynomial::sum(terms);
-                match least.is_none_or(|least| difference.keeps_its_sign(least)) {
+                match least.is_none_or(|least| keeps_its_sign(&difference, least)) {
                     true => difference,
                     false => self.opaque("plus", vec![difference]),
                 }
@@ -185,11 +113,11 @@ impl Algebra {
                 self.product(factors)
             }
             (Op::Divide, [above, Expr::Number(below)]) if below.is_normal() && *below > 0.0 => {
-                self.polynomial(above, least).scaled(|value| value / below)
+                self.polynomial(above, least).mapped(|value| value / below)
             }
             (Op::Divide, [above, below]) => {
                 let below = self.polynomial(below, None);
-                self.polynomial(above, least).times(&self.opaque("reciprocal", vec![below]))
+                self.polynomial(above, least).product(&self.opaque("reciprocal", vec![below]))
             }
             (Op::Power, [base, Expr::Number(by)])
                 if by.fract() == 0.0 && (1.0..=DEGREE).contains(by) =>
@@ -204,8 +132,8 @@ impl Algebra {
                     ["if", "unless"].map(|name| self.opaque(name, vec![condition.clone()]));
                 let otherwise = self.polynomial(&Expr::apply(op, rest), least);
                 Polynomial::sum([
-                    self.polynomial(value, least).times(&holds),
-                    otherwise.times(&fails),
+                    self.polynomial(value, least).product(&holds),
+                    otherwise.product(&fails),
                 ])
             }
             (_, [_, _]) if op.is_comparison() => {
@@ -221,24 +149,26 @@ impl Algebra {
     }
 
     fn product(&mut self, factors: Vec<Polynomial>) -> Polynomial {
-        let terms = factors.iter().fold(1usize, |terms, next| terms.saturating_mul(next.0.len()));
-        let factors = factors.into_iter().map(|factor| match terms > TERMS && factor.0.len() > 1 {
-            true => self.opaque("plus", vec![factor]),
-            false => factor,
-        });
-        factors.reduce(|a, b| a.times(&b)).unwrap_or_else(|| Polynomial::constant(1.0))
+        let terms =
+            factors.iter().fold(1usize, |terms, next| terms.saturating_mul(next.terms.len()));
+        let factors =
+            factors.into_iter().map(|factor| match terms > TERMS && factor.terms.len() > 1 {
+                true => self.opaque("plus", vec![factor]),
+                false => factor,
+            });
+        factors.reduce(|a, b| a.product(&b)).unwrap_or_else(|| Polynomial::number(1.0))
     }
 
     fn opaque(&mut self, name: &str, operands: Vec<Polynomial>) -> Polynomial {
         let bits = |operand: &Polynomial| {
-            operand.0.iter().map(|(monomial, value)| (monomial.clone(), value.to_bits())).collect()
+            operand.terms.iter().map(|term| (term.monomial(), term.coefficient.to_bits())).collect()
         };
         let (index, is_new) =
             self.opaque.insert_full((name.into(), operands.iter().map(bits).collect()));
         if is_new {
             self.read.extend(operands);
         }
-        Polynomial::factor(Factor::Opaque(index))
+        Polynomial::variable(self.steady.len() + index)
     }
 }
 

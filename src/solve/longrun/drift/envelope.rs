@@ -168,7 +168,7 @@ impl StateBox {
     fn enclose(&self, expr: &Expr) -> Envelope {
         let op = match expr {
             &Expr::Slot(slot) if self.is_count[slot] => {
-                return Envelope::exactly(Some(Polynomial::count(slot)));
+                return Envelope::exactly(Some(Polynomial::variable(slot)));
             }
             Expr::Apply(op, _) => *op,
             _ => return self.by_range(expr),

@@ -1,6 +1,7 @@
 //! The states that differ from one state by whole multiples of the reactions' changes. They keep
 //! every conservation law and every parity, and they include all that can be reached.
 
+use crate::base::echelon::echelon;
 use crate::expr::Interval;
 
 /// The changes in echelon form: each row starts at a later slot, with an entry above 0.
@@ -8,35 +9,12 @@ pub struct Lattice {
     rows: Vec<(usize, Vec<f64>)>,
 }
 
-/// Entries up to this stay exact in doubles when they are combined.
-const LARGEST_ENTRY: f64 = 1e7;
-
 impl Lattice {
-    pub fn new(mut changes: Vec<Vec<f64>>, slots: usize) -> Option<Self> {
-        let mut rows = Vec::new();
-        for slot in 0..slots {
-            // Euclid's algorithm on this column leaves one row that changes it.
-            let smallest = |changes: &[Vec<f64>]| {
-                let changing = (0..changes.len()).filter(|&at| changes[at][slot] != 0.0);
-                changing.min_by(|&a, &b| changes[a][slot].abs().total_cmp(&changes[b][slot].abs()))
-            };
-            while let Some(at) = smallest(&changes) {
-                if changes.iter().flatten().any(|entry| entry.abs() > LARGEST_ENTRY) {
-                    return None;
-                }
-                let pivot = changes.swap_remove(at);
-                for row in &mut changes {
-                    let times = (row[slot] / pivot[slot]).trunc();
-                    row.iter_mut().zip(&pivot).for_each(|(entry, by)| *entry -= times * by);
-                }
-                if smallest(&changes).is_some() {
-                    changes.push(pivot);
-                } else {
-                    rows.push((slot, pivot.iter().map(|by| by * pivot[slot].signum()).collect()));
-                }
-            }
-        }
-        Some(Self { rows })
+    pub fn new(changes: Vec<Vec<f64>>, slots: usize) -> Option<Self> {
+        let whole = |change: &Vec<f64>| change.iter().map(|&by| by as i64).collect();
+        let rows = echelon(changes.iter().map(whole).collect(), 0..slots)?.into_iter();
+        let rows = rows.map(|(slot, row)| (slot, row.into_iter().map(|by| by as f64).collect()));
+        Some(Self { rows: rows.collect() })
     }
 
     /// Calls `visit` with each state through `start` that lies in `ranges`, and whose sum with

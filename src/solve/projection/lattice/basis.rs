@@ -1,5 +1,7 @@
 //! Axes for the lattice of states that the reactions can reach from one another.
 
+use crate::base::echelon::{echelon, subtract};
+
 /// Nearly all of the mass lies within two standard deviations to either side of its mean.
 const DEVIATIONS: f64 = 4.0;
 
@@ -16,8 +18,10 @@ pub struct Basis {
     pub along: usize,
 }
 
-fn subtract(change: &mut Change, times: i64, other: &Change) {
-    change.iter_mut().zip(other).for_each(|(own, other)| *own -= times * other);
+/// An axis for each variable, which serves for any changes.
+fn units(slots: &[usize]) -> Vec<(usize, Change)> {
+    let unit = |slot: usize| (0..slots.len()).map(|other| i64::from(other == slot)).collect();
+    slots.iter().map(|&slot| (slot, unit(slot))).collect()
 }
 
 impl Basis {
@@ -27,26 +31,15 @@ impl Basis {
     pub fn new(changes: &[Change], spreads: &[f64]) -> Self {
         let mut slots: Vec<usize> = (0..spreads.len()).collect();
         slots.sort_by(|&a, &b| spreads[a].total_cmp(&spreads[b]));
-        let (mut rest, mut axes) = (changes.to_vec(), Vec::<(usize, Change)>::new());
-        for slot in slots {
-            // Euclid's algorithm leaves one change that moves this variable.
-            let smallest = |rest: &[Change]| {
-                (0..rest.len())
-                    .filter(|&at| rest[at][slot] != 0)
-                    .min_by_key(|&at| rest[at][slot].abs())
-            };
-            while let Some(at) = smallest(&rest) {
-                let change = rest.swap_remove(at);
-                let axis: Change = change.iter().map(|by| by * change[slot].signum()).collect();
-                rest.iter_mut().for_each(|other| subtract(other, other[slot] / axis[slot], &axis));
-                if smallest(&rest).is_some() {
-                    rest.push(axis);
-                    continue;
-                }
-                axes.iter_mut()
-                    .for_each(|(_, earlier)| subtract(earlier, earlier[slot] / axis[slot], &axis));
-                axes.push((slot, axis));
+        let mut axes = Vec::<(usize, Change)>::new();
+        for (slot, axis) in
+            echelon(changes.to_vec(), slots.clone()).unwrap_or_else(|| units(&slots))
+        {
+            for (_, earlier) in &mut axes {
+                let times = earlier[slot] / axis[slot];
+                subtract(earlier, times, &axis);
             }
+            axes.push((slot, axis));
         }
         let mut basis = Self { axes, along: 0 };
         let width = |axis: &usize| basis.width(*axis, spreads);
