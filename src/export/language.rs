@@ -114,7 +114,7 @@ pub fn after_a_relation(text: String) -> String {
 pub fn knows(op: Op) -> bool {
     use Op::*;
     let is_arithmetic = matches!(op, Plus | Minus | Times | Divide | Power | Min | Max | Abs);
-    let is_stepwise = matches!(op, Floor | Ceiling | Piecewise | Quotient | Rem);
+    let is_stepwise = matches!(op, Floor | Ceiling | Nearest | Piecewise | Quotient | Rem);
     is_arithmetic || is_stepwise || op.is_comparison() || op.is_logic() || may_round(op)
 }
 
@@ -306,6 +306,9 @@ impl Language<'_> {
             (Op::Min | Op::Max | Op::Piecewise, [only]) => value(only),
             (Op::Min | Op::Max, _) => values().map(|all| call(op.name(), &all, widest(&all))),
             (Op::Floor | Op::Ceiling, [x]) => self.rounded(op, x),
+            (Op::Nearest, [x]) => {
+                self.rounded(Op::Floor, &Expr::sum(vec![x.clone(), Expr::Number(0.5)]))
+            }
             (Op::Quotient | Op::Rem, [x, Expr::Number(by)])
                 if *by >= 1.0 && self.range(x).low >= 0.0 =>
             {

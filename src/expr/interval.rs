@@ -328,6 +328,7 @@ impl Interval {
             (Op::Abs, ..) => Self::new(self.low.max(-self.high).max(0.0), self.magnitude()),
             (Op::Floor, ..) => self.ends(f64::floor),
             (Op::Ceiling, ..) => self.ends(f64::ceil),
+            (Op::Nearest, ..) => self.ends(|x| (x + 0.5).floor()),
             (Op::Factorial, ..) if self.low == self.high => self.monotone(op),
             (Op::Factorial, ..) => Self::new(1.0, f64::INFINITY),
             (Op::Sin, ..) => self.wave(op, FRAC_PI_2),

@@ -4,7 +4,8 @@ macro_rules! operators {
     ($($op:ident $name:literal $least:literal $most:expr,)*) => {
         /// `Root` takes the degree first and `Log` the base. `Piecewise` takes value, condition,
         /// value, condition and so on, then perhaps a last value. `Cancelled` is in no file: a
-        /// [`Formula`](super::Formula) gives it a sum and the size of its terms.
+        /// [`Formula`](super::Formula) gives it a sum and the size of its terms. Nor is `Nearest`, which
+        /// makes a count of what is one but for rounding.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         pub enum Op { $($op,)* }
 
@@ -34,7 +35,7 @@ operators! {
     Quotient "quotient" 2 2, Rem "rem" 2 2, Min "min" 1 ANY, Max "max" 1 ANY,
     Eq "eq" 1 ANY, Neq "neq" 2 2, Lt "lt" 1 ANY, Leq "leq" 1 ANY, Gt "gt" 1 ANY, Geq "geq" 1 ANY,
     And "and" 0 ANY, Or "or" 0 ANY, Xor "xor" 0 ANY, Not "not" 1 1, Implies "implies" 2 2,
-    Piecewise "piecewise" 0 ANY, Cancelled "cancelled sum" 2 2,
+    Piecewise "piecewise" 0 ANY, Cancelled "cancelled sum" 2 2, Nearest "nearest whole number" 1 1,
     Sin "sin" 1 1, Cos "cos" 1 1, Tan "tan" 1 1, Sec "sec" 1 1, Csc "csc" 1 1, Cot "cot" 1 1,
     Sinh "sinh" 1 1, Cosh "cosh" 1 1, Tanh "tanh" 1 1,
     Sech "sech" 1 1, Csch "csch" 1 1, Coth "coth" 1 1,
@@ -137,6 +138,7 @@ impl Op {
             Self::Abs => x.abs(),
             Self::Floor => x.floor(),
             Self::Ceiling => x.ceil(),
+            Self::Nearest => (x + 0.5).floor(),
             Self::Factorial if x >= 0.0 && x.fract() == 0.0 => libm::tgamma(x + 1.0).round(),
             Self::Factorial => f64::NAN,
             Self::Quotient => (x / y).trunc(),

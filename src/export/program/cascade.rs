@@ -41,16 +41,14 @@ fn after(expr: &Expr, updates: &Updates) -> Expr {
 
 /// The nearest whole number.
 pub fn nearest(value: Expr) -> Expr {
-    if is_whole(&value) {
-        return value;
-    }
-    Expr::apply(Op::Floor, [Expr::apply(Op::Plus, [value, Expr::Number(0.5)]).fold_top()])
-        .fold_top()
+    if is_whole(&value) { value } else { Expr::apply(Op::Nearest, [value]).fold_top() }
 }
 
 fn is_whole(expr: &Expr) -> bool {
     match expr {
-        Expr::Slot(_) | Expr::Apply(Op::Floor | Op::Ceiling | Op::Quotient, _) => true,
+        Expr::Slot(_) | Expr::Apply(Op::Floor | Op::Ceiling | Op::Nearest | Op::Quotient, _) => {
+            true
+        }
         Expr::Number(value) => value.fract() == 0.0,
         Expr::Apply(Op::Plus | Op::Minus | Op::Times | Op::Min | Op::Max, args) => {
             args.iter().all(is_whole)

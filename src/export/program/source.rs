@@ -157,7 +157,7 @@ impl Lowering {
             op.is_comparison() || matches!(op, Op::Floor | Op::Ceiling | Op::Quotient | Op::Rem);
         if !knows(*op) {
             Some("it is the operand of a function that PRISM lacks")
-        } else if matches!(op, Op::Floor | Op::Ceiling)
+        } else if matches!(op, Op::Floor | Op::Ceiling | Op::Nearest)
             && overflows(&self.resolved(&expr.args()[0]))
         {
             Some("it is rounded to a number too large for PRISM's integers")

@@ -165,7 +165,7 @@ fn kind(op: Op, parts: &[Part]) -> Kind {
     let is_whole_power = || parts[1].range.low >= 0.0;
     match (op, roughest(1)) {
         _ if op.is_comparison() || op.is_logic() => Kind::Whole,
-        (Op::Floor | Op::Ceiling | Op::Quotient, _) => Kind::Whole,
+        (Op::Floor | Op::Ceiling | Op::Nearest | Op::Quotient, _) => Kind::Whole,
         (Op::Piecewise, _) if matches!(roughest(2), Kind::Whole | Kind::Typed) => roughest(2),
         (_, Kind::Untied) => Kind::Untied,
         (Op::Plus | Op::Minus | Op::Times | Op::Rem | Op::Factorial, Kind::Whole) => Kind::Whole,

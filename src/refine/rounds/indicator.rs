@@ -92,7 +92,7 @@ fn lacks_event(chains: &Chains, measure: &Measure) -> bool {
         && events.filter(|event| event.nested.is_empty()).any(|event| {
             let mut phases = chains.phases.iter().zip(&chains.system.phases);
             phases.all(|(chain, phase)| {
-                chain.evaluate(&event.expr, phase.clock).iter().all(|&truth| truth == 0.0)
+                chain.evaluate(&event.expr, phase).iter().all(|&truth| truth == 0.0)
             })
         })
 }

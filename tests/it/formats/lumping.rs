@@ -114,18 +114,14 @@ fn only_what_reads_a_sum_lets_its_species_join() {
         !blocks(&described.exits(0)).is_empty()
     };
     assert!(joins(&plain, sum, &[]) && joins(&plain, "P=? [ F<=1 (a+b)/10<0.3 ]", &[]));
+    assert!(joins(&plain, "P=? [ F<=1 a/10+b/10<0.3 ]", &[]));
     assert!(joins(&decays("(/ a (+ 1 a b))", "(/ b (+ 1 a b))"), sum, &[]));
     assert!(joins(
         &plain.clone().parameter("k", 0.0).event("(< (+ a b) 4)", "", &[("k", "1")]),
         "P=? [ F<=1 k=1 ]",
         &[]
     ));
-    for property in [
-        "P=? [ F<=1 a+2*b<3 ]",
-        "P=? [ F<=1 a/10+b/10<0.3 ]",
-        "P=? [ X a+b<3 ]",
-        "P=? [ a>0 U a+b<3 ]",
-    ] {
+    for property in ["P=? [ F<=1 a+2*b<3 ]", "P=? [ X a+b<3 ]", "P=? [ a>0 U a+b<3 ]"] {
         assert!(!joins(&plain, property, &[]), "{property}");
     }
     let apart = [

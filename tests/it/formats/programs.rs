@@ -120,12 +120,12 @@ fn what_prism_could_round_otherwise_is_stated_on_the_count() {
 }
 
 #[test]
-fn a_law_that_cancels_in_our_arithmetic_alone_is_listed_state_by_state() {
-    // 0.1*3 - 0.3 is 0 to us and 6e-17 to PRISM, which would then reach x=0 in the end.
+fn a_law_that_cancels_does_so_in_prism_too() {
+    // 0.1*3 - 0.3 is 0, but 6e-17 to PRISM, which would then reach x=0 in the end.
     let model = Sbml::new("x=5").reaction("x ->", "(- (* 0.1 x) 0.3)");
     let (text, run) = program(&model, "P=? [ F x=0 ]", &[]);
-    assert_holds(run.exits(0).says("state by state").result(0), 0.0, 0.0);
-    assert_has(&text, &["[] x=3 & sink=false -> 1e0 : (x'=3)"]);
+    assert_holds(run.exits(0).result(0), 0.0, 0.0);
+    assert_has(&text, &["<=3.552713678800501e-15*(0.1*x + 0.3) ? 0 : 0.1*x - 0.3)"]);
 }
 
 #[test]

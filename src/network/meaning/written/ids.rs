@@ -153,8 +153,7 @@ impl Ids {
             Some(slot) => {
                 let is_exact =
                     Definition::fill_in(&molecules, &self.definitions) == self.initial[slot];
-                let rounded =
-                    Expr::apply(Op::Floor, [Expr::sum(vec![molecules.clone(), Expr::Number(0.5)])]);
+                let rounded = Expr::apply(Op::Nearest, [molecules.clone()]);
                 self.initial[slot] = if is_exact { molecules } else { rounded };
                 (in_math, Expr::Slot(slot))
             }
