@@ -7,7 +7,7 @@ use crate::base::problem::Problem;
 use crate::chain::Chains;
 use crate::export::{self, Destination};
 use crate::plan::{Plan, Question};
-use crate::refine::record::{record_chain, record_findings, record_indicator};
+use crate::refine::record::{may_be_infinite, record_chain, record_findings, record_indicator};
 use crate::refine::rounds::Rounds;
 use crate::refine::simulation::{self, Shortfall};
 use crate::report::{Outcome, Report};
@@ -75,8 +75,14 @@ fn solve(
     record_indicator(plan, &rounds, &request.rounds, outcomes, report);
     simulation::as_asked(plan, runs, &budget.with_grace(), outcomes, report)?;
     if rounds.stopped.is_some() {
+        // Runs that all reach the goal would give a finite mean where it is infinite.
+        let is_endless = |index: usize| {
+            let answer = rounds.findings[index].as_ref().map(|finding| &finding.answer);
+            answer.is_some_and(|answer| may_be_infinite(&plan.questions[index], answer))
+        };
+        let wants_runs = |index| rounds.is_short(index) && !is_endless(index);
         let shortfall = Shortfall {
-            questions: (0..plan.questions.len()).map(|index| rounds.is_short(index)).collect(),
+            questions: (0..plan.questions.len()).map(wants_runs).collect(),
             observation: rounds.is_observation_short(),
         };
         simulation::where_short(plan, runs, &shortfall, &budget.with_grace(), outcomes, report);

@@ -109,6 +109,13 @@ impl Measure {
         self.parts().iter().any(is_steady)
     }
 
+    /// Whether any part is an `R [ F ]`, which may be infinite.
+    pub fn has_reward_until_goal(&self) -> bool {
+        let is_one =
+            |part: &&Self| matches!(part, Self::Reward(Reward { span: Span::Reach(_), .. }));
+        self.parts().iter().any(is_one)
+    }
+
     /// Whether it is a reward or another number, rather than a probability or a truth value.
     pub fn is_quantity(&self) -> bool {
         match self {

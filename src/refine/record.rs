@@ -105,10 +105,20 @@ pub fn record_findings(
         let course = question.times.iter().zip(&answer.course);
         outcome.course =
             course.map(|(&time, b)| CoursePoint { time, lower: b.lower, upper: b.upper }).collect();
-        if answer.is_estimate {
+        if may_be_infinite(question, answer) {
+            report.warn(format!(
+                "{} may be infinite: it was not seen that all cells reach the goal in a finite mean time",
+                question.text
+            ));
+        } else if answer.is_estimate {
             report.warn(why_an_estimate(question, answer));
         }
     }
+}
+
+pub fn may_be_infinite(question: &Question, answer: &Answer) -> bool {
+    let is_open = answer.bounds.window().is_infinite() && answer.stopped.is_none();
+    is_open && question.query.measure.has_reward_until_goal()
 }
 
 fn why_an_estimate(question: &Question, answer: &Answer) -> String {

@@ -91,6 +91,7 @@ const EVENT: Obstacle = "sets the time, the trigger or the outcome of an event";
 const QUESTION: Obstacle = "is part of the property's own conditions or times";
 const SWITCH: Obstacle = "is a threshold in a law, or changes the form of a reaction";
 const STEEP: Obstacle = "is at a value where a rate jumps, or rises too steeply";
+const STILL: Obstacle = "is at a value that holds a signal still; move it a little with --set";
 const OPENS: Obstacle = "is at a value that shuts a reaction off; give it a small value with --set";
 
 /// A question on a model.
@@ -141,7 +142,7 @@ pub fn change(
         }
         changes.extend(through_rates(in_phase, phases, &moved)?);
         if let Some((before, after)) = rewards {
-            let values = [before, after].map(|value| value.at_time(phases[0].clock));
+            let values = [before, after].map(|value| value.during(phases[0].clock));
             changes.push(through_reward(&in_phase.reward, values.each_ref(), phases[0], &moved)?);
         }
     }
@@ -175,9 +176,8 @@ fn through_rates(
         if !differ_smoothly([&old.propensity, &new.propensity], moved).ok_or(SWITCH)? {
             return Ok(None);
         }
-        if old.propensity.reads_time() {
-            // Its size is found by differences.
-            return Ok(Some(Change { amount: 0.0, share: 1.0 }));
+        if new.propensity.reads_time() {
+            return in_time(&old.propensity);
         }
         weighted_change(states, |state| {
             match (a.propensity(at, state), b.propensity(at, &moved.applied_to(state))) {
@@ -201,8 +201,16 @@ fn through_reward(
     if !differ_smoothly(values, moved).ok_or(QUESTION)? {
         return Ok(None);
     }
+    if values[1].reads_time() {
+        return in_time(values[0]);
+    }
     let [before, after] = values.map(|value| phase.formula(value).compiled());
     weighted_change(states, |state| Ok([before.eval(state), after.eval(&moved.applied_to(state))]))
+}
+
+/// For a formula that varies with time once it is nudged. The size is found by differences.
+fn in_time(before: &Expr) -> Result<Option<Change>, Obstacle> {
+    if before.reads_time() { Ok(Some(Change { amount: 0.0, share: 1.0 })) } else { Err(STILL) }
 }
 
 /// Whether two formulas differ at all, or `None` if they do in a part that is not smooth.

@@ -178,5 +178,9 @@ fn refine_and_prove(
     let was_short = refinement.is_short().contains(&true);
     prove(refinement, true)?;
     refinement.catch_up(&budget.with_grace())?;
-    Ok(stopped.filter(|_| !was_short || refinement.is_short().contains(&true)))
+    Ok(match (was_short, refinement.is_short().contains(&true)) {
+        (true, false) => None,
+        (false, true) => stopped.or(budget.expired()).or(Some(Stopped::NoProgress)),
+        _ => stopped,
+    })
 }

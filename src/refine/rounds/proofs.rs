@@ -1,12 +1,13 @@
 //! Turning an estimate into proven bounds. The estimate comes first, as it is cheaper, shows where
 //! the mass is, and stays if there is no proof.
 
-use super::finding::{Finding, Need};
+use super::finding::{CHEAP, Finding, Need};
 use super::refinement::Refinement;
 use crate::base::budget::Budget;
 use crate::base::problem::Problem;
 use crate::base::team::Team;
 use crate::chain::{Chains, SINK};
+use crate::explore;
 use crate::solve::{Answer, Core, Obstacle};
 
 /// A proof may grow the chain to this many states, or to twice those of the estimate. The two-stage
@@ -41,8 +42,10 @@ pub fn prove(
 ) -> Result<(), Problem> {
     let before = refinement.chains.states();
     let was_done = refinement.need(question) == Need::Nothing;
+    let has_goal = refinement.plan.questions[question].query.measure.has_reward_until_goal();
     let is_untried = |answer: &Answer| {
-        matches!(answer.obstacle, Some(Obstacle::NotTried)) && answer.bounds.window().is_finite()
+        matches!(answer.obstacle, Some(Obstacle::NotTried))
+            && (has_goal || answer.bounds.window().is_finite())
     };
     let Some(mut estimate) = refinement.findings[question].take_if(|f| is_untried(&f.answer))
     else {
@@ -60,11 +63,13 @@ pub fn prove(
     let (is_done, refines) =
         (refinement.need(question) == Need::Nothing, refinement.settings.refines());
     refinement.findings[question] = match refinement.findings[question].take() {
-        // Wide bounds say more than an estimate that has not settled.
+        // Wide bounds say more than an estimate that has not settled, or of what may be infinite.
         Some(found)
             if !found.answer.is_estimate
                 && found.answer.stopped.is_none()
-                && (is_done || refines && is_last && !was_done) =>
+                && (is_done
+                    || refines && is_last && !was_done
+                    || has_goal && found.answer.bounds.window().is_infinite()) =>
         {
             Some(found.beyond_files())
         }
@@ -89,6 +94,8 @@ fn attempt(refinement: &mut Refinement, question: usize, budget: &Budget) -> Res
         return refinement.solve_as_it_is(budget).map(drop);
     }
     let mut scale = 1.0;
+    let mut looks_further =
+        refinement.plan.questions[question].query.measure.has_reward_until_goal();
     loop {
         refinement.refine(budget)?;
         let Some(Finding { answer, .. }) = &refinement.findings[question] else { return Ok(()) };
@@ -100,6 +107,11 @@ fn attempt(refinement: &mut Refinement, question: usize, budget: &Budget) -> Res
                 if is_open && answer.bounds.window() > MOSTLY_TRUNCATION * answer.bounds.error =>
             {
                 (core.clone(), GROWTH)
+            }
+            // Mass that runs off beyond a barrier shows only in a chain that reaches past it.
+            (Some(Obstacle::Because(_)), _) if std::mem::take(&mut looks_further) => {
+                explore::exhaust(&mut refinement.chains, CHEAP, budget)?;
+                continue;
             }
             _ => return Ok(()),
         };

@@ -170,3 +170,36 @@ fn a_tiny_leak_is_not_lost_to_rounding_and_a_root_at_zero_is_named() {
     stepped("leak=999.99999").says("no derivative in `leak`");
     stepped("leak=999.5").says("depends on no parameter");
 }
+
+#[test]
+fn a_reward_that_varies_with_time_responds_to_the_parameters_in_it() {
+    // X is 1 until it decays at the rate g. The firings of r2 are 0 at the times 0, 1 and 2.
+    let model = Sbml::new("X=1 N=0").parameter("k", 3.0).parameter("g", 0.5);
+    let model = model.rule("ramp", "(* k time X)").rule("stairs", "(* k (floor time))");
+    let model = model.reaction("X ->", "(* g X)").reaction("-> N", "(* k (^ (sin (* pi time)) 2))");
+    let left = (-1f64).exp();
+    let cases = [
+        (r#"R{"ramp"}=? [ I=2 ]"#, 2.0 * left, Some(-12.0 * left)),
+        (r#"R{"ramp"}=? [ C<=2 ]"#, 4.0 - 8.0 * left, Some(-3.0 * (16.0 - 40.0 * left))),
+        (r#"R{"stairs"}=? [ I=2 ]"#, 2.0, None),
+        (r#"R{"stairs"}=? [ C<=2.5 ]"#, 2.0, None),
+        (r#"R{"r2"}=? [ C<=2 ]"#, 1.0, None),
+    ];
+    for (property, in_k, in_g) in cases {
+        let solved = run_on(model.text(), &["-p", property, "--sensitivity"]).exits(0);
+        assert_close(&entry(solved.result(0), "k")["derivative"], in_k, 1e-4);
+        if let Some(in_g) = in_g {
+            assert_close(&entry(solved.result(0), "g")["derivative"], in_g, 1e-4);
+        }
+    }
+}
+
+#[test]
+fn a_parameter_that_would_start_a_signal_is_not_said_to_have_no_effect() {
+    let model = Sbml::new("N=0").parameter("k", 0.0).rule("y", "(exp (* k time))");
+    for property in [r#"R{"y"}=? [ I=2 ]"#, "P=? [ F<=1 N>0 ]"] {
+        let flags = ["-p", property, "--sensitivity=k"];
+        let solved = run_on(model.clone().reaction("-> N", "y").text(), &flags).exits(0);
+        assert!(solved.says("no derivative in `k`").result(0)["sensitivities"].is_null());
+    }
+}

@@ -1,5 +1,6 @@
 //! Rewards, the long run, the rest of PRISM's property language, and the ends of floating point.
 
+mod infinite_means;
 mod language;
 mod numbers;
 pub mod operators;

@@ -196,7 +196,7 @@ impl<'a> Nested<'a> {
     pub fn until_reached(&mut self, goal: &StateFormula, value: &Expr) -> Result<ByState, Stopped> {
         let [surely, possibly] = self.truth(goal)?;
         let mut solved = |goal: &[bool]| {
-            let reached = reach(self.chains, goal, value, self.effort)?;
+            let reached = reach(self.chains, goal, value, &self.chains.starts(), self.effort)?;
             self.guesses.add(reached.obstacle);
             self.guesses.core = self.guesses.core.take().or(reached.core);
             Ok(reached.values)

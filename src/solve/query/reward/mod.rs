@@ -20,7 +20,7 @@ use crate::solve::longrun::drift::{MeanBounds, Obstacle, is_never_true};
 use crate::solve::matrix::graph::closure;
 use crate::solve::{Answer, Bounds, Effort, Role};
 use expectation::{Missing, WeightedSum, expectation};
-use reach::{CHANGES, reach};
+use reach::{CHANGES, or_one, reach};
 
 /// Gains and losses are solved apart, and each is rounded outward on both sides.
 const ROUNDINGS: f64 = 4.0;
@@ -119,15 +119,23 @@ fn until_reached(
         earned = earned.plus(&forward.occupancy[phase].times, &values_in(chains, phase, value));
         forward.arrive(next.start);
     }
-    let reached = reach(chains, &goal_now(&forward), value, effort)?;
-    if entered.iter().any(|&state| reached.roles[state as usize] == Role::No) {
+    let reached = reach(chains, &goal_now(&forward), value, &forward.mass, effort)?;
+    let missing = Missing::from(forward.absorbed);
+    let (missed, entered): (Vec<u32>, Vec<u32>) =
+        entered.into_iter().partition(|&state| reached.roles[state as usize] == Role::No);
+    // Where rates vary, the graph has paths that no run can take, so only mass shows a miss.
+    let has_missed =
+        |&state: &u32| !chains.system.varies() || forward.mass[state as usize] > missing.norm_error;
+    if missed.iter().any(has_missed) {
         return Ok(Answer::new(Bounds::exactly(f64::INFINITY), effort));
     }
     let mut guesses = Guesses::default();
     let is_open = entered.iter().any(|&state| reached.is_open[state as usize]);
     guesses.add(reached.obstacle.filter(|_| is_open));
     guesses.core = reached.core.filter(|_| is_open);
-    guesses.add(may_be_lost.then_some(Obstacle::Because(CHANGES)));
+    // The search for a proof keeps more states, and may find that there are no others.
+    let obstacle = if effort.proves { Obstacle::Because(CHANGES) } else { Obstacle::NotTried };
+    guesses.add(may_be_lost.then_some(obstacle));
 
     // Mass that the solver lost track of earns in the earlier phases, and then enters the last.
     let start = chains.system.phases[forward.phase].start.time;
@@ -138,15 +146,18 @@ fn until_reached(
         low: start * kept.low.min(0.0) + ends(0).into_iter().fold(0.0, f64::min),
         high: start * kept.high.max(0.0) + ends(1).into_iter().fold(0.0, f64::max),
     };
+    let worth = if may_be_lost { Interval { high: or_one(worth.high), ..worth } } else { worth };
     let mut mass = vec![0.0; forward.mass.len()];
     entered.iter().for_each(|&state| mass[state as usize] = forward.mass[state as usize]);
-    let missing = Missing::from(forward.absorbed);
     let [low, high] = reached
         .values
         .each_ref()
         .map(|v| earned.plus(&mass, v).bounds(missing, worth, worth.high.max(-worth.low)));
     let mut bounds = Bounds { lower: low.lower, ..high };
     bounds.error += ROUNDINGS * reached.rounding * bounds.magnitude();
+    if !missed.is_empty() {
+        bounds.upper = f64::INFINITY;
+    }
     if is_open {
         forward.drain(&reached.roles, |_, _| ());
     }

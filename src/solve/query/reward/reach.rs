@@ -1,14 +1,22 @@
 //! The reward that is earned until a goal is reached, from every state of the last phase.
 
 use crate::base::budget::Stopped;
-use crate::chain::{Chains, SINK};
+use crate::chain::{Chain, Chains, SINK};
 use crate::expr::{Expr, Interval};
 use crate::solve::longrun::absorption::Absorption;
 use crate::solve::longrun::drift::{Core, Obstacle, is_never_negative};
 use crate::solve::longrun::excursions::{Attempt, Excursions, MAY_MISS};
-use crate::solve::matrix::graph::{can_end_as, closure, settle_fates};
+use crate::solve::matrix::graph::{can_end_as, closure, role_of, settle_fates};
 use crate::solve::query::truth::{ByState, Truths, roles};
 use crate::solve::{Effort, Role};
+
+/// The mean is estimated only if no more than this share of the mass leaves before the goal,
+const MOST_LOST: f64 = 0.01;
+/// and what that mass is guessed to earn is at most this share of what it is on half of the states.
+const FALLING: f64 = 0.9;
+/// A loss below these cannot be seen to fall: by elimination, and by sweeps.
+const LEAST_LOST: f64 = 1e-150;
+const LEAST_LOST_IF_SWEPT: f64 = 1e-9;
 
 pub const CHANGES: &str =
     "the model changes with time, and the goal may be reached by way of states that were not kept";
@@ -28,10 +36,12 @@ pub struct Reach {
     pub rounding: f64,
 }
 
+/// `entering` has the mass that enters the first states, which decides whether an estimate is given.
 pub fn reach(
     chains: &Chains,
     goal: &[bool],
     value: &Expr,
+    entering: &[f64],
     effort: &Effort,
 ) -> Result<Reach, Stopped> {
     let last = chains.phases.len() - 1;
@@ -70,8 +80,12 @@ pub fn reach(
                 [_, values[1]] = with_sink_worth(high)?;
             }
             Err(reason) => {
-                guess(&mut values, &absorption, is_never_negative(chains, value))?;
-                obstacle = Some(reason);
+                let loss = Loss::new(&absorption, &roles, &values)?;
+                // With a core, the mass is known to come back.
+                let returns = matches!(reason, Obstacle::Needs(_))
+                    || loss.falls(chain, (&roles, &is_open), &rates, entering, effort)?;
+                loss.widen(&mut values, returns, is_never_negative(chains, value));
+                obstacle = (returns || !effort.proves).then_some(reason);
             }
         }
     }
@@ -120,18 +134,69 @@ fn beyond(
     })
 }
 
-/// Widens `values` as if mass in the sink started over from the worst of the kept states.
-fn guess(
-    values: &mut ByState,
-    absorption: &Absorption,
-    is_never_negative: bool,
-) -> Result<(), Stopped> {
-    let [_, lost] = absorption.expected(|_| 0.0, |state| f64::from(state == SINK))?;
-    let worst = values.iter().flatten().fold(0.0, |worst, value| value.abs().max(worst));
-    for (state, lost) in lost.into_iter().enumerate().filter(|(_, lost)| *lost > 0.0) {
-        let open = if lost < 1.0 { worst * lost / (1.0 - lost) } else { f64::INFINITY };
-        values[0][state] -= if is_never_negative { 0.0 } else { open };
-        values[1][state] += open;
+/// A guess at what lost mass earns, where kept mass earns up to `size`. That kept states earn
+/// nothing says little of the others.
+pub fn or_one(size: f64) -> f64 {
+    if size > 0.0 { size } else { 1.0 }
+}
+
+/// What leaves the live states before the goal is reached.
+struct Loss {
+    /// By state, at least the chance of that.
+    chances: Vec<f64>,
+    /// The largest size of what a state earns before the goal or the loss.
+    worst: f64,
+    /// Below this, a chance is the solver's error.
+    least: f64,
+}
+
+impl Loss {
+    fn new(absorption: &Absorption, roles: &[Role], values: &ByState) -> Result<Self, Stopped> {
+        let is_lost = |state| f64::from(role_of(roles, state) == Role::Lost);
+        let [_, chances] = absorption.expected(|_| 0.0, is_lost)?;
+        let worst = values.iter().flatten().fold(0.0, |worst, value| value.abs().max(worst));
+        let least = if absorption.system.is_direct() { LEAST_LOST } else { LEAST_LOST_IF_SWEPT };
+        Ok(Self { chances, worst, least })
     }
-    Ok(())
+
+    /// Whether it heads for 0 as the chain grows, judged by the half of the open states that were
+    /// kept first. If it does not, some mass may never reach the goal, or take infinitely long on
+    /// average, as in a population whose births and deaths balance.
+    fn falls(
+        &self,
+        chain: &Chain,
+        (roles, is_open): (&[Role], &[bool]),
+        rates: &[f64],
+        entering: &[f64],
+        effort: &Effort,
+    ) -> Result<bool, Stopped> {
+        let open = Vec::from_iter((0..roles.len()).filter(|&state| is_open[state]));
+        let is_entered = open.iter().any(|&state| entering.get(state) > Some(&0.0));
+        let lost = |loss: &Self| match is_entered {
+            true => entering.iter().zip(&loss.chances).map(|(mass, chance)| mass * chance).sum(),
+            false => loss.chances[open[0]],
+        };
+        if !(self.least..=MOST_LOST).contains(&lost(self)) {
+            return Ok(lost(self) < self.least);
+        }
+        let mut roles = roles.to_vec();
+        open[open.len() / 2..].iter().for_each(|&state| roles[state] = Role::Lost);
+        let absorption = Absorption::new(chain, &roles, effort)?;
+        let values = absorption.expected(|state| rates[state as usize], |_| 0.0)?;
+        let half = Self::new(&absorption, &roles, &values)?;
+        let growth = if half.worst > 0.0 { (self.worst / half.worst).max(1.0) } else { 1.0 };
+        Ok(lost(self) * growth <= FALLING * lost(&half))
+    }
+
+    /// Widens `values` as if lost mass started over from the worst of the kept states, or without
+    /// limit unless it `returns`.
+    fn widen(&self, values: &mut ByState, returns: bool, is_never_negative: bool) {
+        let worst = or_one(self.worst);
+        for (state, &lost) in self.chances.iter().enumerate().filter(|(_, lost)| **lost > 0.0) {
+            let is_finite = returns && lost < 1.0;
+            let open = if is_finite { worst * lost / (1.0 - lost) } else { f64::INFINITY };
+            values[0][state] -= if is_never_negative { 0.0 } else { open };
+            values[1][state] += open;
+        }
+    }
 }
