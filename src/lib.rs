@@ -23,6 +23,10 @@
 mod api;
 mod base;
 mod chain;
+// For `main.rs` and the Python module, and no stable interface.
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 mod explore;
 mod export;
 mod expr;

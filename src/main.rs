@@ -1,9 +1,5 @@
 //! The `sbml2prism` command.
 
-mod cli;
-#[path = "base/show.rs"]
-mod show;
-
 fn main() -> std::process::ExitCode {
-    cli::main(std::env::args_os()).into()
+    sbml2prism::cli::main(std::env::args_os()).into()
 }

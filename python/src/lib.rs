@@ -1,23 +1,18 @@
 //! The compiled part of the Python module. Options arrive as a command line, so that they mean the
 //! same in both, and results leave as JSON or as the bytes of arrays.
 
-#[path = "../../src/cli/mod.rs"]
-mod cli;
 mod interruptible;
-#[path = "../../src/base/show.rs"]
-mod show;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use clap::Parser;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
-use sbml2prism::{Cell, Options, Report};
+use sbml2prism::cli::args::Args;
+use sbml2prism::cli::job::{self, Failure};
+use sbml2prism::{Cell, Options, Report, cli};
 
-use cli::args::Args;
-use cli::job::{self, Failure};
 use interruptible::interruptible;
 
 pyo3::create_exception!(
@@ -32,12 +27,7 @@ fn error(failure: impl Into<Failure>) -> PyErr {
 }
 
 fn parse(flags: Vec<OsString>) -> PyResult<Args> {
-    let line = ["sbml2prism".into(), "-".into()].into_iter().chain(flags);
-    Args::try_parse_from(line).map_err(|problem| {
-        let message = problem.to_string();
-        let cause = message.split("\n\n").next().unwrap_or_default();
-        error(cause.trim_start_matches("error: ").to_owned())
-    })
+    Args::from_flags(flags).map_err(error)
 }
 
 fn options(args: &Args) -> PyResult<Options> {

@@ -6,7 +6,7 @@ pub mod limits;
 pub mod problem;
 pub mod progress;
 pub mod resources;
-mod show;
+pub mod show;
 pub mod team;
 pub mod text;
 pub mod time;

@@ -1,4 +1,4 @@
-//! Showing text and numbers safely. The command compiles this file too.
+//! Showing text and numbers safely.
 
 /// One line with nothing that a terminal or a comment would act on.
 pub fn printable(text: &str) -> String {

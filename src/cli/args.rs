@@ -1,10 +1,11 @@
 //! The flags, as they were typed.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use crate::{Format, Options, ReadOptions};
 use clap::{ArgAction, Parser, ValueEnum, ValueHint};
-use sbml2prism::{Format, Options, ReadOptions};
 
 use super::values::{self, Setting};
 
@@ -192,6 +193,16 @@ pub struct Args {
 }
 
 impl Args {
+    /// For a caller that has the model already. The error is the first paragraph of the command's.
+    pub fn from_flags(flags: Vec<OsString>) -> Result<Self, String> {
+        let line = ["sbml2prism".into(), "-".into()].into_iter().chain(flags);
+        Self::try_parse_from(line).map_err(|problem| {
+            let message = problem.to_string();
+            let cause = message.split("\n\n").next().unwrap_or_default();
+            cause.trim_start_matches("error: ").to_owned()
+        })
+    }
+
     pub fn read_options(&self) -> ReadOptions {
         let mut options = ReadOptions::default();
         options.entry = self.entry.clone();

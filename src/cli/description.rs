@@ -1,9 +1,9 @@
 //! The model as it was understood, for people.
 
-use sbml2prism::Report;
+use crate::Report;
 
 use super::summary::aligned;
-use crate::show::{number, printable};
+use crate::base::text::{number, printable};
 
 fn section(title: &str, rows: impl Iterator<Item = Vec<String>>) -> String {
     let rows: Vec<Vec<String>> = rows.collect();

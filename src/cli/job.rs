@@ -1,6 +1,6 @@
 //! What a command line does with a model: its properties, the analysis, the table and the plot.
 
-use sbml2prism::{Error, Model, Options, Property, Report};
+use crate::{Error, Model, Options, Property, Report};
 
 use super::args::Args;
 use super::output_file::OutputFile;
@@ -43,16 +43,12 @@ pub fn run(
 ) -> Result<(), Failure> {
     let is_our_table = |bytes: &[u8]| {
         let set: Vec<&str> = options.set.iter().map(|(name, _)| &**name).collect();
-        table::is_ours(
-            bytes,
-            || sbml2prism::describe(model, options).model.unwrap_or_default(),
-            &set,
-        )
+        table::is_ours(bytes, || crate::describe(model, options).model.unwrap_or_default(), &set)
     };
     let table = args.csv.as_deref().map(|path| OutputFile::new(path, &is_our_table)).transpose()?;
     let picture =
         args.plot.as_deref().map(|path| OutputFile::new(path, &plot::is_ours)).transpose()?;
-    *report = sbml2prism::analyse(model, options)?;
+    *report = crate::analyse(model, options)?;
     if let Some(table) = table {
         report.files.push(table.write(table::render(report))?);
     }

@@ -14,8 +14,8 @@ mod values;
 use std::ffi::OsString;
 use std::io::{self, Write};
 
+use crate::{Model, Options, Point, Property, Report};
 use clap::{CommandFactory, Parser};
-use sbml2prism::{Model, Options, Point, Property, Report};
 
 use args::Args;
 use job::Failure;
@@ -102,7 +102,7 @@ fn work(args: &Args, mut options: Options, report: &mut Report) -> Result<Exit, 
     let model;
     (model, options.properties) = inputs(args)?;
     if args.describe {
-        *report = sbml2prism::describe(&model, &options);
+        *report = crate::describe(&model, &options);
         return Ok(if report.errors.is_empty() { Exit::Done } else { Exit::Unusable });
     }
     let default_folder = || format!("{}-prism", model.stem()).into();

@@ -4,7 +4,7 @@ use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use crate::show::printable;
+use crate::base::text::printable;
 
 pub struct OutputFile<'a> {
     path: PathBuf,

@@ -4,8 +4,8 @@ use std::io::IsTerminal;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use crate::{Observer, Progress};
 use indicatif::{ProgressBar, ProgressStyle};
-use sbml2prism::{Observer, Progress};
 
 use super::tell;
 

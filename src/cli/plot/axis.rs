@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::show::number;
+use crate::base::text::number;
 
 /// The share of an axis that makes a cell plain to see.
 const WIDE_CELL: f64 = 0.035;

@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use crate::{DistributionRow, Point, Report};
 use indexmap::IndexMap;
-use sbml2prism::{DistributionRow, Point, Report};
 
 use super::panels::{Content, Meaning, Panel, joined, label};
+use crate::base::text::number;
 use crate::cli::summary::settings;
-use crate::show::number;
 
 /// A cell with less than this share of the likeliest one is too faint to see.
 const FAINTEST: f64 = 1e-4;

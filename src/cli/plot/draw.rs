@@ -8,7 +8,7 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::axis::Axis;
 use super::panels::{Content, Curves, Meaning, Panel};
-use crate::show::printable;
+use crate::base::text::printable;
 
 pub const FONT: &str = "sans-serif";
 /// Okabe and Ito's colours, which stay distinct for readers with colour blindness, and three more.

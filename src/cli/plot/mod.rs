@@ -9,10 +9,10 @@ mod quantities;
 
 use std::error::Error;
 
+use crate::Report;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::register_font;
-use sbml2prism::Report;
 
 use super::summary::settings;
 use super::{points, swept};

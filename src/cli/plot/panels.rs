@@ -1,7 +1,7 @@
 //! What a picture is made of.
 
+use crate::Report;
 use indexmap::IndexMap;
-use sbml2prism::Report;
 
 /// More curves than this in one panel cannot be told apart, so an even selection is drawn.
 const MOST_CURVES: usize = 10;

@@ -1,7 +1,7 @@
 //! The panels of properties, sensitivities and moments.
 
+use crate::{Kind, Outcome, Point, Report, Sensitivity};
 use indexmap::IndexMap;
-use sbml2prism::{Kind, Outcome, Point, Report, Sensitivity};
 
 use super::panels::{Content, Curves, Meaning, Panel, joined, label};
 use crate::cli::summary::{ranked, settings};

@@ -1,9 +1,9 @@
 //! Moments and distributions, from the solver and from simulation.
 
-use sbml2prism::{DistributionRow, Moments, Point, Report, SimulatedMoments};
+use crate::{DistributionRow, Moments, Point, Report, SimulatedMoments};
 
 use super::layout::{aligned, counted, heading, outward, short};
-use crate::show::number;
+use crate::base::text::number;
 
 /// Rows of a distribution past this many are left to `--csv` and `--json`.
 const MOST_ROWS: usize = 60;

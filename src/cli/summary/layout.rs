@@ -1,9 +1,8 @@
 //! Numbers, headings and columns for people.
 
-use sbml2prism::Point;
-
-use crate::show::{number, printable};
-pub use crate::show::{outward, short};
+use crate::Point;
+pub use crate::base::show::{outward, short};
+use crate::base::text::{number, printable};
 
 /// Such as `1 reaction` and `2 reactions`.
 pub fn counted(count: impl TryInto<u64>, noun: &str) -> String {

@@ -6,12 +6,12 @@ mod results;
 
 use std::path::PathBuf;
 
-use sbml2prism::{ChainSize, Description, Outcome, Report};
+use crate::{ChainSize, Description, Outcome, Report};
 
 pub use layout::{aligned, counted, settings};
 pub use results::{ranked, result_text};
 
-use crate::show::printable;
+use crate::base::text::printable;
 
 /// Of a longer list of files, only the first and the last are shown.
 const MOST_FILES: usize = 12;

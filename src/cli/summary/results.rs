@@ -1,10 +1,10 @@
 //! What is known about each property.
 
+use crate::{Kind, Outcome, Point, Sensitivity, Verdict};
 use indexmap::IndexMap;
-use sbml2prism::{Kind, Outcome, Point, Sensitivity, Verdict};
 
 use super::layout::{aligned, counted, heading, outward, short};
-use crate::show::number;
+use crate::base::text::number;
 
 /// The largest effect first.
 pub fn ranked(sensitivities: &[Sensitivity]) -> Vec<&Sensitivity> {

@@ -3,12 +3,12 @@
 mod columns;
 mod recognise;
 
+use crate::{DistributionRow, Kind, Outcome, Point, Report, Verdict};
 use indexmap::{IndexMap, IndexSet};
-use sbml2prism::{DistributionRow, Kind, Outcome, Point, Report, Verdict};
 
 pub use recognise::is_ours;
 
-use crate::show::{number, printable};
+use crate::base::text::{number, printable};
 
 type Row = IndexMap<String, String>;
 

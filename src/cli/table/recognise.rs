@@ -3,11 +3,11 @@
 
 use std::collections::HashSet;
 
+use crate::Description;
 use csv::StringRecord;
-use sbml2prism::Description;
 
 use super::columns::{self, ROW_KINDS, RowKind, SENSITIVITY_COLUMNS};
-use crate::show::number;
+use crate::base::text::number;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Column<'a> {
