@@ -35,6 +35,8 @@ SHORT = 0.5
 @dataclass
 class Run:
     seconds: float
+    # With those of the processes that it started.
+    cpu_seconds: float
     peak_bytes: int
     output: str
     log: str
@@ -58,7 +60,7 @@ def measure(*words: object, folder: str | None = None) -> Run:
         output.seek(0)
         log.seek(0)
         peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        run = Run(seconds, peak, output.read(), log.read())
+        run = Run(seconds, usage.ru_utime + usage.ru_stime, peak, output.read(), log.read())
     if os.waitstatus_to_exitcode(status) not in (0, 4):
         sys.exit(f"{words} failed:\n{run.log}")
     return run
@@ -123,16 +125,45 @@ def against_solvers() -> None:
     for name, question in chains.items():
         with tempfile.TemporaryDirectory() as out:
             run = ours(*question, "-o", out, repeats=9)
-            prism = None
-            if "PRISM" in os.environ:
-                prism = ours(*question, "-o", out, "--run-prism").stage("running PRISM")
             megabytes = sum(path.stat().st_size for path in Path(out).iterdir()) / 1e6
         solve, states = run.stage("solving"), str(run.report["chain"]["states"])
         row = [name, states, f"{solve:.3g}", *ratio(storm_seconds(question), solve)]
         speed = f"{megabytes / run.stage('writing'):.0f}"
-        rows.append([*row, f"{run.seconds:.3g}", *ratio(prism, run.seconds), speed])
-    header = ["chain", "states", "solve, s", "Storm, s", "ratio", "whole run, s", "PRISM, s"]
-    print_table([*header, "ratio", "export, MB/s"], rows)
+        rows.append([*row, f"{run.seconds:.3g}", speed])
+    header = ["chain", "states", "solve, s", "Storm, s", "ratio", "whole run, s"]
+    print_table([*header, "export, MB/s"], rows)
+
+
+def prism_engines() -> None:
+    """The CPU time of each engine in one process, beside the choice and its forecast."""
+    if "PRISM" not in os.environ:
+        print("PRISM is not installed.\n")
+        return
+    toggle, sir = fixture("toggle"), PROJECT / "fixtures/textbook/sir.xml"
+    chains: dict[str, list[object]] = {
+        "birth and death": [fixture("birth_death"), "-p", "P=? [ F<=10 X>=8 ]"],
+        "toggle": [toggle],
+        "toggle, tol 1e-9": [toggle, "--tol", 1e-9],
+        "SIR, cut short": [sir, "-p", "P=? [ F=40 S<=200 ]", "--max-states", 10_000],
+        "circuit, cut short": [*circuit(SMALL[0]), "--max-states", 4_000],
+        "circuit": [*circuit(SMALL[0]), "--max-states", 20_000],
+    }
+    rows = []
+    for name, question in chains.items():
+        words = [*question, "--no-export", "--simulate", 0, "--threads", 1]
+        alone, run = ours(*words), ours(*words, "--run-prism")
+        chosen = run.report["results"][0]["prism"]["engine"]
+        other = "sparse" if chosen == "explicit" else "explicit"
+        runs = {chosen: run, other: ours(*words, "--run-prism", "--prism-arg", f"-{other}")}
+        row = [name, str(run.report["chain"]["transitions"]), chosen]
+        for engine in ("explicit", "sparse"):
+            count, unit = re.findall(r"forecast (\d+) (second|minute)", runs[engine].log)[0]
+            row += [f"{runs[engine].cpu_seconds - alone.cpu_seconds:.1f}"]
+            row += [str(int(count) * (60 if unit == "minute" else 1))]
+        rows.append([*row, f"{alone.cpu_seconds:.2g}"])
+        print(*rows[-1], file=sys.stderr)
+    header = ["chain", "transitions", "chosen", "explicit, s", "forecast", "sparse, s", "forecast"]
+    print_table([*header, "sbml2prism, s"], rows)
 
 
 def circuits(names: list[str]) -> None:
@@ -258,6 +289,7 @@ def main() -> None:
         "earlier": against_earlier,
         "stamina": against_stamina,
         "solvers": against_solvers,
+        "prism": prism_engines,
         "small": lambda: circuits(SMALL),
         "large": lambda: circuits(LARGE),
         "scaling": scaling,

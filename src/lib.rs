@@ -56,7 +56,7 @@ pub use plan::model::Model;
 pub use property::Property;
 pub use report::{
     Approximation, ChainSize, CoursePoint, Distribution, DistributionRow, IndicatorBounds, Kind,
-    Moments, Outcome, Point, PrismBounds, Report, Sensitivity, SimulatedDistribution,
+    Moments, Outcome, Point, PrismBounds, Provenance, Report, Sensitivity, SimulatedDistribution,
     SimulatedMoments, Verdict,
 };
 pub use sbml::ReadOptions;

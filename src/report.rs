@@ -6,6 +6,8 @@ use indexmap::IndexMap;
 use serde::{Serialize, Serializer};
 
 use crate::base::budget::Stopped;
+use crate::base::problem::Problem;
+use crate::base::text::fitted;
 use crate::network::{Description, any_number_list, any_numbers};
 use crate::simulate::{Simulation, any_bound};
 
@@ -17,6 +19,9 @@ pub type Point = IndexMap<String, f64>;
 #[non_exhaustive]
 pub struct Report {
     pub(super) schema: Schema,
+    /// Where the results came from. It is missing only if the model could not be read.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub provenance: Option<Provenance>,
     /// The model as it was understood; in a sweep, at the first point.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub model: Option<Description>,
@@ -79,11 +84,32 @@ fn known_bound<S: Serializer>(value: &Option<f64>, to: S) -> Result<S::Ok, S::Er
 
 impl Report {
     pub(super) fn warn(&mut self, warning: impl Into<String>) {
-        let warning = crate::base::text::printable(&warning.into());
+        let warning = fitted(&warning.into());
         if !self.warnings.contains(&warning) {
             self.warnings.push(warning);
         }
     }
+
+    pub(super) fn fail(&mut self, problem: &Problem) {
+        let error = problem.to_string();
+        if !self.errors.contains(&error) {
+            self.errors.push(error);
+        }
+    }
+}
+
+/// What it takes to get the same results again.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Provenance {
+    /// Of sbml2prism.
+    pub version: String,
+    /// The name of the model's file, without its folder.
+    pub model: String,
+    /// The SHA-256 checksum of that file, in hexadecimal.
+    pub sha256: String,
+    /// The options that bear on the results, as the command takes them.
+    pub arguments: Vec<String>,
 }
 
 /// The size of the chain as in its `.tra`, summed over its phases.
@@ -234,6 +260,8 @@ pub struct Approximation {
 pub struct PrismBounds {
     /// PRISM's version.
     pub version: String,
+    /// Its engine, such as `sparse`. Where the phases differ in it, that of the one with the most work.
+    pub engine: String,
     /// With the sink as no.
     #[serde(serialize_with = "any_bound")]
     pub lower: f64,

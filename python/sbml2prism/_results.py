@@ -58,7 +58,7 @@ class Result:
         indicator: With `tol`, if the run went on without that chain, its `states`, `lower` and
             `upper`.
         approximation: With `phases`, `lower` and `upper` for the model in the files.
-        prism: With `run_prism`, PRISM's `version`, `lower` and `upper`.
+        prism: With `run_prism`, PRISM's `version`, `engine`, `lower` and `upper`.
         stopped: Why the work ended early, if it did. The bounds are then valid, only wider.
     """
 

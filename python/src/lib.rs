@@ -88,6 +88,9 @@ impl Model {
         let args = parse(flags)?;
         let mut options = options(&args)?;
         (options.no_constraints, options.times) = (times.is_some(), times.unwrap_or_default());
+        if !args.quiet {
+            cli::announce_waits(&mut options);
+        }
         let mut report = Report::default();
         interruptible(py, &options, || job::run(&args, &self.0, &options, &mut report))?
             .map_err(error)?;

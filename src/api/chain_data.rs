@@ -65,7 +65,11 @@ pub fn markov_chain(model: &Model, options: &Options) -> Result<MarkovChain, Err
             columns: Vec::new(),
             rates: Vec::new(),
             stopped: rounds.stopped,
-            warnings: prepared.notes.into_iter().chain(rounds.stopped.map(advice)).collect(),
+            warnings: prepared
+                .notes
+                .into_iter()
+                .chain(rounds.stopped.map(|stopped| advice(stopped, false)))
+                .collect(),
         };
         data.fill(chain, &plan.system.starts);
         Ok(data)

@@ -1,9 +1,9 @@
-//! Writing the files of one point, and having PRISM check them.
+//! Writing the files of one point.
 
 use std::sync::Arc;
 
-use super::confirm;
-use crate::base::budget::{Budget, Stopped};
+use super::confirm::check::Check;
+use crate::base::budget::Budget;
 use crate::base::problem::Problem;
 use crate::base::progress::Monitor;
 use crate::base::resources::Resources;
@@ -24,49 +24,60 @@ pub struct Settings {
     pub phases: Option<usize>,
     /// The time that the files' rewards are asked at, if the plan has none.
     pub time: Option<f64>,
-    /// If PRISM is to check the files.
-    pub prism: Option<confirm::Settings>,
+    /// False if the files are only for PRISM to check, and go once it has.
+    pub keeps_files: bool,
     /// Writing gets a budget of its own, as the solver may have used up the first.
     pub resources: Resources,
     pub monitor: Monitor,
+}
+
+/// Where the files of one point go, and the comments that say where they came from.
+pub struct Parcel {
+    pub destination: Destination,
+    pub origin: String,
 }
 
 /// Writes the files that need no chain.
 pub fn convert(
     plan: &Plan,
     settings: &Settings,
-    destination: &Destination,
+    parcel: &Parcel,
     report: &mut Report,
 ) -> Result<(), Problem> {
     let files = Files { plan, chains: None, window: WIDEST_WINDOW };
-    files.write(settings, destination, &settings.resources.budget().with_grace(), report).map(drop)
+    files.write(settings, parcel, &settings.resources.budget().with_grace(), report).map(drop)
 }
 
-/// `solving` is for the chain of an approximation in phases.
+/// Returns what PRISM needs to check the files. `solving` is for the chain of an approximation in
+/// phases.
 pub fn deliver(
     plan: &Plan,
     (settings, solving): (&Settings, &rounds::Settings),
     rounds: &Rounds,
-    destination: &Destination,
+    parcel: &Parcel,
     outcomes: &mut [Outcome],
     report: &mut Report,
-) -> Result<(), Problem> {
+) -> Result<Option<Check>, Problem> {
     let varies = plan.system.varies();
     let Some(phases) = settings.phases.filter(|_| varies) else {
         if varies {
-            report.warn("no files are written, as PRISM has no chains whose rates vary with time; --phases N writes an approximation in N phases");
-            return Ok(());
+            report.warn(match settings.keeps_files {
+                true => "no files are written, as PRISM has no chains whose rates vary with time; --phases N writes an approximation in N phases",
+                false => "PRISM is not run, as it has no chains whose rates vary with time; --phases N gives it an approximation in N phases",
+            });
+            return Ok(None);
         }
         if settings.phases.is_some() {
             report.warn("--phases changes nothing here, as no rate varies continuously");
         }
-        return write_and_confirm(plan, settings, rounds, destination, outcomes, report);
+        return write(plan, settings, rounds, parcel, report).map(Some);
     };
     let plan = with_mean_rates(plan, phases)?;
     let rounds = Rounds::run(&plan, solving, &settings.resources.budget())?;
     let phases = plan.system.phases.len();
+    let subject = if settings.keeps_files { "the files are" } else { "PRISM gets" };
     report.warn(format!(
-        "the files are an approximation in {phases} phases, with each rate at its mean in each"
+        "{subject} an approximation in {phases} phases, with each rate at its mean in each"
     ));
     for (outcome, finding) in
         outcomes.iter_mut().zip(&rounds.findings).filter(|_| !solving.no_solve)
@@ -75,11 +86,9 @@ pub fn deliver(
         outcome.approximation =
             bounds.map(|b| Approximation { phases, lower: b.lower, upper: b.upper });
     }
-    // What PRISM makes of an approximation is no verdict on the model.
-    let verdicts: Vec<_> = outcomes.iter().map(|outcome| outcome.verdict).collect();
-    write_and_confirm(&plan, settings, &rounds, destination, outcomes, report)?;
-    outcomes.iter_mut().zip(verdicts).for_each(|(outcome, verdict)| outcome.verdict = verdict);
-    Ok(())
+    let mut check = write(&plan, settings, &rounds, parcel, report)?;
+    check.is_approximation = true;
+    Ok(Some(check))
 }
 
 /// The same questions about a model whose rates are constant in each of `phases`.
@@ -100,44 +109,34 @@ fn with_mean_rates(plan: &Plan, phases: usize) -> Result<Plan, Problem> {
     })
 }
 
-fn write_and_confirm(
+fn write(
     plan: &Plan,
     settings: &Settings,
     rounds: &Rounds,
-    destination: &Destination,
-    outcomes: &mut [Outcome],
+    parcel: &Parcel,
     report: &mut Report,
-) -> Result<(), Problem> {
+) -> Result<Check, Problem> {
     settings.monitor.tell("writing", rounds.chains.states(), None);
     let windows = rounds.findings.iter().flatten().map(|found| found.answer.bounds.window());
     let files =
         Files { plan, chains: Some(&rounds.chains), window: windows.fold(WIDEST_WINDOW, f64::min) };
     let budget = settings.resources.budget().with_grace();
-    let exported = files.write(settings, destination, &budget, report)?;
+    let exported = files.write(settings, parcel, &budget, report)?;
     if export::needs_chain(&settings.formats) {
-        note_wider_files(plan, rounds, report);
+        note_wider_files(plan, rounds, settings, report);
     }
-    let Some(prism) = &settings.prism else { return Ok(()) };
-    let checked = match budget.is_interrupted() {
-        true => Ok(()),
-        false => confirm::with_prism(plan, rounds, &exported, prism, outcomes, report),
-    };
-    if budget.is_interrupted() {
-        report.stopped = Some(Stopped::Interrupt);
-        report.warn("the interrupt came before PRISM had checked the files");
-    } else if let Some(failure) = checked.err().map(|problem| problem.to_string()) {
-        report.errors.extend((!report.errors.contains(&failure)).then_some(failure));
-    }
-    Ok(())
+    Ok(Check::new(plan, rounds, exported, report))
 }
 
 /// Otherwise PRISM's answer to a probability would come as a surprise.
-fn note_wider_files(plan: &Plan, rounds: &Rounds, report: &mut Report) {
+fn note_wider_files(plan: &Plan, rounds: &Rounds, settings: &Settings, report: &mut Report) {
+    let (subject, holder) =
+        if settings.keeps_files { ("the files", "they do") } else { ("PRISM", "its chain does") };
     for (question, finding) in plan.questions.iter().zip(&rounds.findings) {
         let is_path = matches!(question.query.measure, Measure::Until(_) | Measure::Next(_));
         if is_path && finding.as_ref().is_some_and(|finding| finding.is_beyond_files) {
             report.warn(format!(
-                "the files may give wider bounds for {}, as its proof covers states that they do not hold",
+                "{subject} may give wider bounds for {}, as its proof covers states that {holder} not hold",
                 question.text
             ));
         }
@@ -155,7 +154,7 @@ impl Files<'_> {
     fn write(
         &self,
         settings: &Settings,
-        destination: &Destination,
+        parcel: &Parcel,
         budget: &Budget,
         report: &mut Report,
     ) -> Result<Exported, Problem> {
@@ -169,21 +168,28 @@ impl Files<'_> {
             program: plan.restated.program.as_ref(),
             unbounded: plan.restated.unbounded.as_ref(),
             remarks: plan.restated.remarks.clone(),
+            origin: &parcel.origin,
         };
-        let exported = export::write(&plan.system, self.chains, &content, destination, budget)?;
-        report.files.extend_from_slice(&exported.files);
+        let exported =
+            export::write(&plan.system, self.chains, &content, &parcel.destination, budget)?;
         report.renamed.extend(exported.renamed.iter().cloned());
-        for (id, name) in &exported.renamed {
-            report.warn(format!(
-                "PRISM does not allow the name `{id}`, so the files call it `{name}`"
-            ));
+        if settings.keeps_files {
+            report.files.extend_from_slice(&exported.files);
+            for (id, name) in &exported.renamed {
+                report.warn(format!(
+                    "PRISM does not allow the name `{id}`, so the files call it `{name}`"
+                ));
+            }
         }
         exported.notes.iter().for_each(|note| report.warn(note));
         for &(index, reason) in &exported.unstated {
             let text = &plan.questions[index].text;
-            report.warn(format!(
-                "PRISM cannot state {text}, so the .csl has no query for it: {reason}"
-            ));
+            let lack = if settings.keeps_files {
+                "the .csl has no query for it"
+            } else {
+                "it is not checked"
+            };
+            report.warn(format!("PRISM cannot state {text}, so {lack}: {reason}"));
         }
         Ok(exported)
     }

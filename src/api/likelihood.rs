@@ -232,7 +232,7 @@ fn narrow(
         if let Some(stopped) = stopped {
             warnings.push(match first_unseen {
                 Some(cell) => format!("cell {cell} of the data is so unlikely that it was not found, so the lower bound is minus infinity"),
-                None => advice(stopped),
+                None => advice(stopped, false),
             });
             return Ok(Some(stopped));
         }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use super::audience::{Audience, News};
 use crate::base::limits;
 use crate::base::problem::{Error, Problem};
 use crate::base::progress::Observer;
@@ -98,6 +99,7 @@ pub struct Options {
     pub interrupt: Arc<AtomicBool>,
     /// Told how far the work has come.
     pub progress: Option<Observer>,
+    pub(crate) audience: Option<Audience>,
     /// For this project's tests, and no stable interface.
     #[doc(hidden)]
     pub force_projection: bool,
@@ -107,6 +109,12 @@ pub struct Options {
 }
 
 impl Options {
+    pub(super) fn tell(&self, news: News) {
+        if let Some(audience) = &self.audience {
+            audience(news);
+        }
+    }
+
     /// Refuses values that are out of range, whatever the model.
     pub fn check(&self) -> Result<(), Error> {
         let mut problems = Vec::new();

@@ -1,25 +1,26 @@
-//! The pipeline for one set of values: explore, solve, write, confirm.
+//! The pipeline for one set of values: explore, solve, write.
 
-use super::deliver::{self, deliver};
+use super::confirm::check::Check;
+use super::deliver::{self, Parcel, deliver};
 use super::request::Request;
 use crate::base::budget::Budget;
 use crate::base::problem::Problem;
 use crate::chain::Chains;
-use crate::export::{self, Destination};
+use crate::export;
 use crate::plan::{Plan, Question};
 use crate::refine::record::{may_be_infinite, record_chain, record_findings, record_indicator};
 use crate::refine::rounds::Rounds;
 use crate::refine::simulation::{self, Shortfall};
 use crate::report::{Outcome, Report};
 
-/// Returns the chain, if one was built.
+/// Returns the chain if one was built, and what PRISM needs to check it if it was written.
 pub fn run(
     plan: &Plan,
     request: &Request,
-    destination: Option<&Destination>,
+    parcel: Option<&Parcel>,
     budget: &Budget,
     report: &mut Report,
-) -> Result<Option<Chains>, Problem> {
+) -> Result<(Option<Chains>, Option<Check>), Problem> {
     let outcome = |question: &Question| Outcome {
         property: question.text.clone(),
         name: question.name.clone(),
@@ -29,27 +30,27 @@ pub fn run(
         ..Outcome::default()
     };
     let mut outcomes: Vec<Outcome> = plan.questions.iter().map(outcome).collect();
-    let needs_chain = match destination {
+    let needs_chain = match parcel {
         _ if !request.rounds.no_solve => true,
         Some(_) => export::needs_chain(&request.delivery.formats),
         None => !request.simulation.is_asked(),
     };
-    let mut chains = None;
+    let (mut chains, mut check) = (None, None);
     if needs_chain {
         let rounds = solve(plan, request, budget, &mut outcomes, report)?;
-        if let Some(destination) = destination {
+        if let Some(parcel) = parcel {
             let settings = (&request.delivery, &request.rounds);
-            deliver(plan, settings, &rounds, destination, &mut outcomes, report)?;
+            check = deliver(plan, settings, &rounds, parcel, &mut outcomes, report)?;
         }
         chains = Some(rounds.chains);
     } else {
         simulation::as_asked(plan, &request.simulation, budget, &mut outcomes, report)?;
-        if let Some(destination) = destination {
-            deliver::convert(plan, &request.delivery, destination, report)?;
+        if let Some(parcel) = parcel {
+            deliver::convert(plan, &request.delivery, parcel, report)?;
         }
     }
     report.results.extend(outcomes);
-    Ok(chains)
+    Ok((chains, check))
 }
 
 /// Finds a chain and the bounds on it, and adds the estimates by simulation.

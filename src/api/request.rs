@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
+use super::deliver;
 use super::options::Options;
-use super::{confirm, deliver};
 use crate::base::budget::Forced;
 use crate::base::problem::{Error, Problem};
 use crate::base::progress::Monitor;
@@ -34,12 +34,6 @@ impl Request {
     pub fn new(options: &Options) -> Result<Self, Error> {
         options.check()?;
         let (monitor, resources) = (Monitor::new(options.progress.clone()), resources(options));
-        let prism = options.run_prism.then(|| confirm::Settings {
-            launcher: options.prism.clone(),
-            arguments: options.prism_args.clone(),
-            resources: resources.clone(),
-            monitor: monitor.clone(),
-        });
         Ok(Self {
             values: options.set.clone(),
             folder: options.out.clone(),
@@ -50,7 +44,9 @@ impl Request {
                 tol: options.tol,
                 no_solve: options.no_solve,
                 limits_states: options.max_states.is_some(),
-                needs_one_chain: options.out.is_some() || options.sensitivity.is_some(),
+                needs_one_chain: options.out.is_some()
+                    || options.run_prism
+                    || options.sensitivity.is_some(),
                 monitor: monitor.clone(),
             },
             simulation: simulation::Settings {
@@ -62,7 +58,7 @@ impl Request {
                 formats: formats(options),
                 phases: options.phases,
                 time: options.time,
-                prism,
+                keeps_files: options.out.is_some(),
                 resources: resources.clone(),
                 monitor,
             },

@@ -1,6 +1,11 @@
 //! Each point of a sweep in turn. A run that sweeps nothing has one point.
 
+use super::audience::News;
+use super::confirm::{self, check::Check};
+use super::deliver::Parcel;
+use super::options::Options;
 use super::point;
+use super::provenance::{self, provenance};
 use super::request::Request;
 use crate::base::budget::Budget;
 use crate::base::problem::Error;
@@ -34,9 +39,10 @@ fn destination(model: &Model, request: &Request, label: &str, index: usize) -> O
     Some(Destination { folder, stem: model.stem().into(), inputs: inputs.into_iter().collect() })
 }
 
-pub fn sweep(model: &Model, request: &Request) -> Result<Report, Error> {
+pub fn sweep(model: &Model, options: &Options, request: &Request) -> Result<Report, Error> {
     let (points, budget, mut report) =
         (request.points(), request.resources.budget(), Report::default());
+    report.provenance = Some(provenance(model, options));
     let located = |point: &Point, error: Error| match label(request, point) {
         label if label.is_empty() => error,
         label => error.within(&format!("at {label}")),
@@ -58,6 +64,8 @@ pub fn sweep(model: &Model, request: &Request) -> Result<Report, Error> {
         }
         first.get_or_insert((plan, destination));
     }
+    options.tell(News::Planned(&report));
+    let mut checks = Vec::new();
     for (index, set) in points.iter().enumerate() {
         if let Some(stopped) = budget.expired().filter(|_| index > 0) {
             report.stopped = Some(stopped);
@@ -70,31 +78,44 @@ pub fn sweep(model: &Model, request: &Request) -> Result<Report, Error> {
         let (plan, destination) = first.take().map_or_else(|| begin(index, &mut report), Ok)?;
         let budget = budget.with_share_of_time(1.0 / (points.len() - index) as f64);
         report.estimated_rates |= plan.system.is_estimate;
-        analyse_point(model, request, &plan, destination.as_ref(), &budget, &mut report)
+        let parcel = destination.map(|destination| {
+            let origin = provenance::comment(&provenance(model, &provenance::at(options, set)));
+            Parcel { destination, origin }
+        });
+        let check = analyse_point(model, request, &plan, parcel.as_ref(), &budget, &mut report)
             .map_err(|error| located(set, error))?;
+        checks.extend(check.filter(|_| options.run_prism));
+        checks.last_mut().filter(|_| points.len() > 1).into_iter().for_each(Check::release);
     }
-    if let Some(stopped) = report.stopped {
-        report.warn(advice(stopped));
-    }
+    advise(&mut report);
+    confirm::with_prism(model, options, request, &checks, &mut report);
+    advise(&mut report);
     Ok(report)
+}
+
+fn advise(report: &mut Report) {
+    if let Some(stopped) = report.stopped {
+        report.warn(advice(stopped, !report.files.is_empty()));
+    }
 }
 
 fn analyse_point(
     model: &Model,
     request: &Request,
     plan: &Plan,
-    destination: Option<&Destination>,
+    parcel: Option<&Parcel>,
     budget: &Budget,
     report: &mut Report,
-) -> Result<(), Error> {
+) -> Result<Option<Check>, Error> {
     let Some(asked) = &request.sensitivity else {
-        return Ok(point::run(plan, request, destination, budget, report).map(drop)?);
+        return Ok(point::run(plan, request, parcel, budget, report)?.1);
     };
     let Request { planning, rounds, .. } = request;
     let parameters = sensitivity::parameters(model, &planning.reading, asked, &plan.set)?;
     let for_bounds = budget.with_share_of_time(SHARE_OF_BOUNDS);
-    let chains = point::run(plan, request, destination, &for_bounds, report)?;
+    let (chains, check) = point::run(plan, request, parcel, &for_bounds, report)?;
     let are_named = !asked.is_empty();
     let solved = sensitivity::Solved { model, planning, rounds, plan, are_named, budget };
-    Ok(solved.differentiate(&parameters, chains, report)?)
+    solved.differentiate(&parameters, chains, report)?;
+    Ok(check)
 }

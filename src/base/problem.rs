@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
-use super::show::printable;
+use super::show::{fitted, printable};
 
 /// A text that problems can point into.
 #[derive(Debug)]
@@ -109,13 +109,13 @@ impl Problem {
 
 impl fmt::Display for Problem {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}", printable(&self.cause))?;
+        write!(f, "{}", fitted(&self.cause))?;
         if let Some(place) = &self.place {
             let (before, after) = place.snippet();
             write!(f, "\n  --> {}, line {}", printable(&place.source.name), place.line())?;
             write!(f, "\n   | {before}{after}\n   | {}^", " ".repeat(before.chars().count()))?;
         }
-        write!(f, "\n  help: {}", printable(&self.way_out))
+        write!(f, "\n  help: {}", fitted(&self.way_out))
     }
 }
 

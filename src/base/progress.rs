@@ -1,6 +1,7 @@
 //! Telling the caller how far the work has come.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 /// How far the work has come.
 #[derive(Clone, Copy, Debug)]
@@ -12,6 +13,10 @@ pub struct Progress {
     pub states: usize,
     /// The widest window so far, once there is one.
     pub window: Option<f64>,
+    /// While PRISM runs, how many queries it has answered, and how many it has in all.
+    pub queries: Option<[usize; 2]>,
+    /// Likewise, the forecast for its whole run.
+    pub expected: Option<Duration>,
 }
 
 /// Receives [`Progress`], often and from any thread.
@@ -27,6 +32,15 @@ impl Monitor {
     }
 
     pub fn tell(&self, stage: &'static str, states: usize, window: Option<f64>) {
-        self.0.iter().for_each(|observer| observer(&Progress { stage, states, window }));
+        self.send(&Progress { stage, states, window, queries: None, expected: None });
+    }
+
+    pub fn tell_of_prism(&self, states: usize, queries: [usize; 2], expected: Duration) {
+        let (queries, expected) = (Some(queries), Some(expected));
+        self.send(&Progress { stage: "running PRISM", states, window: None, queries, expected });
+    }
+
+    fn send(&self, progress: &Progress) {
+        self.0.iter().for_each(|observer| observer(progress));
     }
 }

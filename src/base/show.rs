@@ -12,6 +12,39 @@ pub fn printable(text: &str) -> String {
     text.chars().map(shown).collect()
 }
 
+/// A message of at most these characters leaves room on a screen for its place and its way out,
+const LONGEST_MESSAGE: usize = 600;
+/// and a formula or name in it is known by these.
+const LONGEST_QUOTE: usize = 160;
+
+/// A [`printable`] message that fits on a screen. What it quotes in backticks is cut first.
+pub fn fitted(message: &str) -> String {
+    let cut = |(at, part): (usize, &str)| match at % 2 {
+        1 if !part.starts_with("sbml2prism ") => clipped(part, LONGEST_QUOTE),
+        _ => part.into(),
+    };
+    let parts: Vec<String> = printable(message).split('`').enumerate().map(cut).collect();
+    clipped(&parts.join("`"), LONGEST_MESSAGE)
+}
+
+/// With its middle left out if it has more than `most` characters.
+fn clipped(text: &str, most: usize) -> String {
+    let (count, half) = (text.chars().count(), most / 2 - 2);
+    if count <= most {
+        return text.into();
+    }
+    text.chars().take(half).chain(" … ".chars()).chain(text.chars().skip(count - half)).collect()
+}
+
+/// A time that is known only roughly, such as `3 minutes`.
+pub fn roughly(seconds: f64) -> String {
+    let units = [("day", 86_400.0), ("hour", 3_600.0), ("minute", 60.0)];
+    let unit = units.into_iter().find(|(_, length)| seconds >= 2.0 * length);
+    let (name, length) = unit.unwrap_or(("second", 1.0));
+    let count = (seconds / length).round();
+    format!("{count} {name}{}", if count == 1.0 { "" } else { "s" })
+}
+
 /// The shortest text that reads back as `value`.
 pub fn number(value: f64) -> String {
     if value == 0.0 || (1e-4..1e15).contains(&value.abs()) || !value.is_finite() {

@@ -7,7 +7,7 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use indexmap::{IndexMap, IndexSet};
 
 use super::problem::Problem;
-pub use super::show::{number, outward, printable};
+pub use super::show::{fitted, number, outward, printable, roughly};
 
 /// Reads all of `reader`, or refuses it if it has more than `limit` bytes.
 pub fn read_limited(reader: impl Read, name: &str, limit: u64) -> Result<Vec<u8>, Problem> {

@@ -204,10 +204,7 @@ impl Args {
     }
 
     pub fn read_options(&self) -> ReadOptions {
-        let mut options = ReadOptions::default();
-        options.entry = self.entry.clone();
-        options.allow_outside_files = self.allow_outside_files;
-        options
+        ReadOptions { entry: self.entry.clone(), allow_outside_files: self.allow_outside_files }
     }
 
     /// All but what needs a file: the properties and the folder.

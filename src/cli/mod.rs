@@ -2,6 +2,7 @@
 
 pub mod args;
 pub mod description;
+mod early;
 pub mod job;
 mod output_file;
 mod plot;
@@ -13,11 +14,15 @@ mod values;
 
 use std::ffi::OsString;
 use std::io::{self, Write};
+use std::sync::Arc;
 
+use crate::api::News;
+use crate::base::text::printable;
 use crate::{Model, Options, Point, Property, Report};
 use clap::{CommandFactory, Parser};
 
 use args::Args;
+use early::Early;
 use job::Failure;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -55,6 +60,15 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     }
 }
 
+/// For a caller that shows the results itself: says on standard error how long PRISM will take.
+pub fn announce_waits(options: &mut Options) {
+    options.audience = Some(Arc::new(|news| {
+        if let News::Advice(advice) = news {
+            tell(&format!("note: {}", printable(advice)));
+        }
+    }));
+}
+
 /// With standard error closed there is nobody left to tell.
 fn tell(line: &str) {
     _ = writeln!(io::stderr(), "{line}");
@@ -62,25 +76,26 @@ fn tell(line: &str) {
 
 fn run(args: &Args, text: &mut Vec<u8>) -> Exit {
     let options = args.options();
-    let mut report = Report::default();
+    let (mut report, early) = (Report::default(), Arc::new(Early::new(args)));
     let outcome = match options.check() {
         Err(error) => Err((error.into(), Exit::Usage)),
-        Ok(()) => work(args, options, &mut report).map_err(|failure| (failure, Exit::Unusable)),
+        Ok(()) => {
+            work(args, options, &early, &mut report).map_err(|failure| (failure, Exit::Unusable))
+        }
     };
     let exit = outcome.unwrap_or_else(|(Failure(messages), exit)| {
         report.errors.extend(messages);
         exit
     });
-    match (args.json, args.describe) {
-        (true, _) => *text = serde_json::to_vec_pretty(&report).unwrap_or_default(),
-        (_, true) => *text = description::text(&report).into_bytes(),
-        _ => *text = summary::text(&report).into_bytes(),
-    }
-    text.extend(args.json.then_some(b'\n'));
     // A description has the notes in it.
-    if !args.quiet && (args.json || !args.describe) {
-        report.warnings.iter().for_each(|warning| tell(&format!("note: {warning}")));
-    }
+    let for_people = match args.describe && !args.json {
+        true => description::text(&report),
+        false => early.finish(&mut report),
+    };
+    *text = match args.json {
+        true => [serde_json::to_vec_pretty(&report).unwrap_or_default(), b"\n".into()].concat(),
+        false => for_people.into_bytes(),
+    };
     report.errors.iter().for_each(|error| tell(&format!("error: {error}")));
     exit
 }
@@ -98,18 +113,25 @@ fn inputs(args: &Args) -> Result<(Model, Vec<Property>), Failure> {
     }
 }
 
-fn work(args: &Args, mut options: Options, report: &mut Report) -> Result<Exit, Failure> {
+fn work(
+    args: &Args,
+    mut options: Options,
+    early: &Arc<Early>,
+    report: &mut Report,
+) -> Result<Exit, Failure> {
     let model;
     (model, options.properties) = inputs(args)?;
     if args.describe {
         *report = crate::describe(&model, &options);
         return Ok(if report.errors.is_empty() { Exit::Done } else { Exit::Unusable });
     }
-    let default_folder = || format!("{}-prism", model.stem()).into();
+    let default_folder = || model.folder().into();
     options.out = (!args.no_export).then(|| args.out.clone().unwrap_or_else(default_folder));
     signals::watch(&options.interrupt);
     let display = progress::Display::new(args.quiet, args.verbose > 0);
     options.progress = display.observer();
+    let (pause, early) = (display.pause(), Arc::clone(early));
+    options.audience = Some(Arc::new(move |news| pause(&mut || early.hear(news))));
     job::run(args, &model, &options, report)?;
     Ok(match (report.errors.is_empty(), report.stopped) {
         (false, _) => Exit::Prism,

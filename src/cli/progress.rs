@@ -1,13 +1,21 @@
-//! Progress on standard error: a spinner on a terminal, or with `-v` a line for each stage.
+//! Progress on standard error: a spinner on a terminal, or with `-v` a line for each stage. A long
+//! wait for PRISM gets a line now and then in a log too.
 
 use std::io::IsTerminal;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use crate::{Observer, Progress};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::tell;
+use crate::api::LONG_WAIT;
+use crate::base::show::roughly;
+use crate::{Observer, Progress};
+
+/// Between the lines of one stage under `-v`.
+const VERBOSE_PAUSE: Duration = Duration::from_secs(2);
+/// A wait for PRISM gets about this many lines.
+const LINES_OF_WAIT: u32 = 10;
 
 pub struct Display {
     spinner: Option<ProgressBar>,
@@ -15,6 +23,7 @@ pub struct Display {
 }
 
 struct Log {
+    is_verbose: bool,
     stage: &'static str,
     began: Instant,
     printed: Instant,
@@ -22,18 +31,44 @@ struct Log {
 
 impl Log {
     fn end_stage(&mut self, next: &'static str) {
-        if !self.stage.is_empty() {
+        if self.is_verbose && !self.stage.is_empty() {
             tell(&format!("  {} took {:.4} s", self.stage, self.began.elapsed().as_secs_f64()));
         }
-        (self.stage, self.began) = (next, Instant::now());
+        (self.stage, self.began, self.printed) = (next, Instant::now(), Instant::now());
     }
-}
 
-fn line(progress: &Progress) -> String {
-    let states =
-        if progress.states > 0 { format!(", {} states", progress.states) } else { String::new() };
-    let window = progress.window.map_or(String::new(), |window| format!(", window {window:.2e}"));
-    format!("{}{states}{window}", progress.stage)
+    fn line(&self, progress: &Progress) -> String {
+        let mut parts = vec![progress.stage.to_owned()];
+        parts.extend((progress.states > 0).then(|| format!("{} states", progress.states)));
+        parts.extend(progress.window.map(|window| format!("window {window:.2e}")));
+        if let Some(([answered, all], expected)) = progress.queries.zip(progress.expected) {
+            let [so_far, expected] =
+                [self.began.elapsed(), expected].map(|t| roughly(t.as_secs_f64()));
+            parts.push(format!("{answered} of {all} queries answered"));
+            parts.push(format!("{so_far} so far, forecast {expected}"));
+        }
+        parts.join(", ")
+    }
+
+    fn follow(&mut self, progress: &Progress, spinner: Option<&ProgressBar>) {
+        let is_new = self.stage != progress.stage;
+        if is_new {
+            self.end_stage(progress.stage);
+        }
+        if let Some(spinner) = spinner {
+            return spinner.set_message(self.line(progress));
+        }
+        let pause = match progress.expected {
+            Some(expected) => (expected.max(self.began.elapsed()) / LINES_OF_WAIT)
+                .max(Duration::from_secs_f64(LONG_WAIT)),
+            None if self.is_verbose => VERBOSE_PAUSE,
+            None => return,
+        };
+        if is_new && self.is_verbose || self.printed.elapsed() > pause {
+            self.printed = Instant::now();
+            tell(&self.line(progress));
+        }
+    }
 }
 
 impl Display {
@@ -45,26 +80,22 @@ impl Display {
             spinner.enable_steady_tick(Duration::from_millis(100));
             spinner
         });
-        let log = Log { stage: "", began: Instant::now(), printed: Instant::now() };
-        Self { spinner, log: is_verbose.then(|| Arc::new(Mutex::new(log))) }
+        let log = Log { is_verbose, stage: "", began: Instant::now(), printed: Instant::now() };
+        Self { spinner, log: (!is_quiet).then(|| Arc::new(Mutex::new(log))) }
     }
 
     pub fn observer(&self) -> Option<Observer> {
-        if let Some(spinner) = self.spinner.clone() {
-            return Some(Arc::new(move |progress| spinner.set_message(line(progress))));
-        }
-        let log = self.log.clone()?;
+        let (log, spinner) = (self.log.clone()?, self.spinner.clone());
         Some(Arc::new(move |progress| {
             let Ok(mut log) = log.lock() else { return };
-            let is_new = log.stage != progress.stage;
-            if is_new {
-                log.end_stage(progress.stage);
-            }
-            if is_new || log.printed.elapsed() > Duration::from_secs(2) {
-                log.printed = Instant::now();
-                tell(&line(progress));
-            }
+            log.follow(progress, spinner.as_ref());
         }))
+    }
+
+    /// Runs what it is given with the spinner out of the way.
+    pub fn pause(&self) -> impl Fn(&mut dyn FnMut()) + use<> {
+        let spinner = self.spinner.clone().unwrap_or_else(ProgressBar::hidden);
+        move |print| spinner.suspend(print)
     }
 }
 

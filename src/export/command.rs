@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::path::Path;
 
+use super::engine::{Engine, Workload};
 use super::table::{Reward, Table};
 
 /// A form of the chain that PRISM reads.
@@ -49,14 +50,46 @@ pub fn reward_files(stem: &str, table: &Table) -> Vec<String> {
     table.rewards.iter().enumerate().map(file).collect()
 }
 
-/// For files in `folder`. Only queries with no time bound need `iteration`.
-pub fn arguments(
-    input: Input,
-    folder: &Path,
-    stem: &str,
-    table: &Table,
-    iteration: bool,
-) -> Vec<String> {
+/// How PRISM is to be run on one form of the files.
+pub struct Command {
+    /// The words that name the model and its rewards.
+    model: Vec<String>,
+    csl: String,
+    /// Only queries with no time bound need it.
+    needs_iteration: bool,
+    pub workload: Workload,
+    pub engine: Engine,
+}
+
+impl Command {
+    /// For files in `folder`.
+    pub fn new(
+        input: Input,
+        (folder, stem): (&Path, &str),
+        table: &Table,
+        workload: Workload,
+        needs_iteration: bool,
+    ) -> Self {
+        // Of a `.sm`, a symbolic engine would work out each law over all ranges, in a time that
+        // cannot be foreseen and by an arithmetic of its own.
+        let engine = if input == Input::Sm { Engine::Explicit } else { workload.engine() };
+        let (model, csl) =
+            (model(input, folder, stem, table), path(folder, &format!("{stem}.csl")));
+        Self { model, csl, needs_iteration, workload, engine }
+    }
+
+    pub fn arguments(&self, engine: Engine) -> Vec<String> {
+        let mut words = [self.model.clone(), self.workload.switches(engine)].concat();
+        words.extend(["-epsilon", "1e-9"].map(String::from));
+        if self.needs_iteration {
+            words.extend(["-intervaliter", "-maxiters", "100000000"].map(String::from));
+        }
+        words.push(self.csl.clone());
+        words
+    }
+}
+
+fn model(input: Input, folder: &Path, stem: &str, table: &Table) -> Vec<String> {
     let file = |kind: &str| path(folder, &format!("{stem}.{kind}"));
     let mut words = Vec::new();
     match input {
@@ -78,10 +111,5 @@ pub fn arguments(
             words.push("-ctmc".into());
         }
     }
-    words.extend(["-explicit", "-epsilon", "1e-9"].map(String::from));
-    if iteration {
-        words.extend(["-intervaliter", "-maxiters", "100000000"].map(String::from));
-    }
-    words.push(file("csl"));
     words
 }

@@ -19,6 +19,18 @@ pub enum Format {
 }
 
 impl Format {
+    /// As `--format` takes it.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Explicit => "explicit",
+            Self::Sm => "sm",
+            Self::Umb => "umb",
+            Self::Drn => "drn",
+            Self::Srew => "srew",
+            Self::Unbounded => "unbounded",
+        }
+    }
+
     /// Of the files that list a chain.
     fn extensions(self) -> &'static [&'static str] {
         match self {

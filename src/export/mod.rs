@@ -2,6 +2,7 @@
 
 mod column;
 mod command;
+mod engine;
 mod format;
 mod formats;
 mod language;
@@ -14,7 +15,8 @@ mod table;
 mod unbounded;
 
 pub use command::Input;
-pub use names::file_name;
+pub use engine::{Engine, START};
+pub use names::{file_name, shell_word};
 pub use place::Destination;
 pub use program::Program;
 pub use properties::question::{Purpose, Question};
@@ -22,4 +24,4 @@ pub use table::transitions;
 pub use unbounded::Unbounded;
 
 pub use format::{Format, needs_chain};
-pub use set::{Content, Exported, check, write};
+pub use set::{Content, Exported, Run, check, write};

@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use super::command::{self, Input};
+use super::command::{self, Command, Input};
+use super::engine::{Engine, Workload};
 use super::format::{Format, extensions, needs_chain};
 use super::formats::{drn, explicit, listing, umb};
 use super::names::Namer;
-use super::place::{Destination, Lock, Staging};
+use super::place::{Destination, Placed, Staging};
 use super::program::{Extras, Program, may_count_a_void_step};
 use super::properties::csl::Sheet;
 use super::properties::phases::{Handovers, Weights};
@@ -41,12 +42,14 @@ pub struct Content<'a> {
     pub unbounded: Option<&'a Unbounded>,
     /// What else a reader of the files should know.
     pub remarks: Vec<String>,
+    /// Lines of comment that say where the files came from.
+    pub origin: &'a str,
 }
 
-/// One call of PRISM.
+/// One form of the files of one phase, for PRISM to check.
 pub struct Run {
     pub input: Input,
-    pub arguments: Vec<String>,
+    pub command: Command,
     pub purposes: Vec<Purpose>,
     /// The most states that PRISM may build.
     pub states: f64,
@@ -62,8 +65,7 @@ pub struct Exported {
     /// The questions whose results are to be added up over the phases.
     pub summed: Vec<usize>,
     pub notes: Vec<String>,
-    /// Held so that no other run replaces the files while PRISM reads them.
-    _lock: Option<Lock>,
+    pub placed: Option<Placed>,
 }
 
 fn phase_stem(stem: &str, phase: usize, phases: usize) -> String {
@@ -156,21 +158,32 @@ impl FileSet<'_> {
             (0..content.questions.len()).filter(|&at| handovers.is_summed(at)).collect();
         let has_sm = content.formats.contains(&Format::Sm);
         for (phase, chain) in chains.phases.iter().enumerate() {
-            let mut table = Table::new(chain, &chains.system.phases[phase], names, has_sm);
-            (table.has_one_start, table.program) =
-                (phase == 0 && chains.starts().len() == 1, content.program.filter(|_| has_sm));
-            table.numbers_rewards = !has_sm || extensions(content.formats).contains("tra");
-            if has_sm && handovers.span(phase).is_some() {
-                table.sort();
+            let mut prepare = |is_sorted: bool| {
+                let mut table = Table::new(chain, &chains.system.phases[phase], names, has_sm);
+                (table.has_one_start, table.program) =
+                    (phase == 0 && chains.starts().len() == 1, content.program.filter(|_| has_sm));
+                table.numbers_rewards = !has_sm || extensions(content.formats).contains("tra");
+                if is_sorted {
+                    table.sort();
+                }
+                table.start = handovers.start(phase).map(|mass| table.arranged(mass));
+                let weights = |question| handovers.weights(question, phase);
+                let duration = chains.duration(phase, content.time.unwrap_or(f64::INFINITY));
+                let sheet = self.sheet(&mut table, namer.clone(), weights, duration);
+                (Workload::new(&table, &sheet.work), table, sheet)
+            };
+            // PRISM reads a `.init` in the order of the counts, if it builds the chain from a `.sm`
+            // or for the sparse engine.
+            let (mut workload, mut table, mut sheet) =
+                prepare(has_sm && handovers.span(phase).is_some());
+            if !has_sm && !table.has_one_start && workload.engine() == Engine::Sparse {
+                (workload, table, sheet) = prepare(true);
             }
-            table.start = handovers.start(phase).map(|mass| table.arranged(mass));
-            let weights = |question| handovers.weights(question, phase);
-            let duration = chains.duration(phase, content.time.unwrap_or(f64::INFINITY));
-            let sheet = self.sheet(&mut table, namer.clone(), weights, duration);
             let stem = phase_stem(&self.destination.stem, phase, chains.phases.len());
             let program = self.program_text(&chains.system, &table)?;
             self.write_chain(&stem, &table, &sheet, program.as_deref())?;
-            self.add_sheet(&stem, &table, sheet, program.is_some(), handovers.span(phase));
+            let span = handovers.span(phase);
+            self.add_sheet(&stem, &table, (sheet, workload), program.is_some(), span);
         }
         Ok(())
     }
@@ -250,14 +263,14 @@ impl FileSet<'_> {
         sheet: &Sheet,
         program: Option<&str>,
     ) -> Result<(), Problem> {
-        let kinds = extensions(self.content.formats);
+        let (kinds, origin) = (extensions(self.content.formats), self.content.origin);
         for &kind in &kinds {
             self.staging.write(&format!("{stem}.{kind}"), |out| match (kind, program) {
                 ("tra", _) => explicit::transitions(table, out),
                 ("sta", _) => explicit::states(table, out),
                 ("lab", _) => explicit::labels(table, out),
-                ("sm", Some(text)) => out.write_all(text.as_bytes()),
-                ("sm", None) => listing::write(table, out),
+                ("sm", Some(text)) => write!(out, "{origin}{text}"),
+                ("sm", None) => write!(out, "{origin}").and_then(|()| listing::write(table, out)),
                 ("umb", _) => umb::write(table, out),
                 ("drn", _) => drn::write(table, out),
                 _ => write!(
@@ -285,7 +298,7 @@ impl FileSet<'_> {
         &mut self,
         stem: &str,
         table: &Table,
-        sheet: Sheet,
+        (sheet, workload): (Sheet, Workload),
         has_ranges: bool,
         span: Option<[Moment; 2]>,
     ) {
@@ -299,32 +312,36 @@ impl FileSet<'_> {
                     .into(),
             );
         }
-        let arguments =
-            |input, folder| command::arguments(input, folder, stem, table, sheet.needs_iteration);
-        let commands: Vec<_> =
-            inputs.iter().map(|&input| (input, arguments(input, Path::new("")))).collect();
-        self.sheets.push((format!("{stem}.csl"), sheet.text(&commands, table, &remarks, span)));
         let in_ranges =
             table.columns.iter().map(|column| column.range.high - column.range.low + 1.0);
+        let mut lines = Vec::new();
         for input in inputs {
             let walks_ranges = input == Input::Sm && (has_ranges || !table.has_one_start);
-            let states =
-                if walks_ranges { in_ranges.clone().product() } else { table.states() as f64 };
-            let (arguments, purposes) =
-                (arguments(input, &self.destination.folder), sheet.purposes.clone());
-            self.exported.runs.push(Run { input, arguments, purposes, states });
+            let kept = table.states() as f64;
+            let states = if walks_ranges { in_ranges.clone().product() } else { kept };
+            let command = |folder| {
+                let workload = workload.times(states / kept);
+                Command::new(input, (folder, stem), table, workload, sheet.needs_iteration)
+            };
+            let (local, command) = (command(Path::new("")), command(&self.destination.folder));
+            lines.push((input, local.arguments(local.engine)));
+            let purposes = sheet.purposes.clone();
+            self.exported.runs.push(Run { input, command, purposes, states });
         }
+        let text = sheet.text(&lines, self.content.origin, table, &remarks, span);
+        self.sheets.push((format!("{stem}.csl"), text));
         self.exported.unstated.extend(sheet.unstated);
     }
 
     fn add_unbounded(&mut self, unbounded: &Unbounded) -> Result<(), Problem> {
         let [model, properties] = unbounded_names(&self.destination.stem);
-        self.staging.write(&model, |out| out.write_all(unbounded.model.as_bytes()))?;
+        let origin = self.content.origin;
+        self.staging.write(&model, |out| write!(out, "{origin}{}", unbounded.model))?;
         let paths = [&model, &properties].map(|name| command::path(Path::new(""), name));
         if self.sheets.is_empty() {
             self.exported.unstated.extend(&unbounded.unstated);
         }
-        self.sheets.push((properties, unbounded.properties(paths, &self.remarks)));
+        self.sheets.push((properties, unbounded.properties(paths, origin, &self.remarks)));
         Ok(())
     }
 
@@ -337,7 +354,8 @@ impl FileSet<'_> {
         }
         self.exported.unstated.sort_unstable();
         self.exported.unstated.dedup_by_key(|entry| entry.0);
-        (self.exported.files, self.exported._lock) = self.staging.commit(first, text)?;
+        let (files, placed) = self.staging.commit(first, text)?;
+        (self.exported.files, self.exported.placed) = (files, Some(placed));
         Ok(self.exported)
     }
 }

@@ -109,13 +109,18 @@ impl Unbounded {
     }
 
     /// The property file, given the paths of the model and of itself.
-    pub(super) fn properties(&self, paths: [String; 2], remarks: &[String]) -> String {
+    pub(super) fn properties(
+        &self,
+        paths: [String; 2],
+        origin: &str,
+        remarks: &[String],
+    ) -> String {
         let words: Vec<String> =
             paths.iter().chain(&self.switches).map(|word| shell_word(word)).collect();
         let remarks: String =
             remarks.iter().map(|remark| format!("// {}\n", printable(remark))).collect();
         format!(
-            "// prism {}\n// Run that command in this file's folder.\n{remarks}{}",
+            "// prism {}\n// Run that command in this file's folder.\n{origin}{remarks}{}",
             words.join(" "),
             self.properties
         )

@@ -16,6 +16,10 @@ use crate::sbml::{self, Container, Document, ReadOptions};
 #[derive(Debug)]
 pub struct Model {
     pub(crate) document: Document,
+    /// Of its file.
+    pub(crate) name: String,
+    pub(crate) sha256: String,
+    pub(crate) read_options: ReadOptions,
     stem: String,
 }
 
@@ -29,23 +33,29 @@ impl Model {
     pub fn load_with(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self, Error> {
         let path = path.as_ref();
         let name = path.file_name().unwrap_or_default().to_string_lossy();
-        Self::new(&name, Container::open(path, options)?)
+        Self::new(&name, Container::open(path, options)?, options)
     }
 
     /// Reads a model that is not in a file. `name` stands for its file name.
     pub fn read(name: &str, reader: impl Read, options: &ReadOptions) -> Result<Self, Error> {
         let bytes = text::read_limited(reader, name, limits::FILE_BYTES)?;
-        Self::new(name, Container::from_bytes(name, bytes, options)?)
+        Self::new(name, Container::from_bytes(name, bytes, options)?, options)
     }
 
-    fn new(name: &str, container: Container) -> Result<Self, Error> {
+    fn new(name: &str, container: Container, options: &ReadOptions) -> Result<Self, Error> {
+        let (sha256, read_options) = (container.sha256.clone(), options.clone());
         let document = on_threads(Some(1), || sbml::read(container))?;
-        Ok(Self { document, stem: file_name(stem(name)) })
+        Ok(Self { document, name: name.into(), sha256, read_options, stem: file_name(stem(name)) })
     }
 
     /// The file's name without its extensions, after which the exported files are named.
     pub fn stem(&self) -> &str {
         &self.stem
+    }
+
+    /// Where the command puts its files unless it is told otherwise.
+    pub(crate) fn folder(&self) -> String {
+        format!("{}-prism", self.stem)
     }
 }
 

@@ -1,7 +1,7 @@
 //! PRISM's log. It prints errors on standard output and often exits with 0 after them.
 
 /// What a run of PRISM gave.
-#[derive(Debug, PartialEq)]
+#[derive(Debug, Default, PartialEq)]
 pub struct Output {
     /// Such as `4.10.1`.
     pub version: String,

@@ -1,7 +1,9 @@
 //! A child process that cannot outlive us, or hang us with a full pipe.
 
-use std::io::{self, Read};
+use std::io::{self, BufRead, BufReader, Read};
 use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::Duration;
 
 use crate::base::budget::{Budget, Stopped};
@@ -13,6 +15,26 @@ pub struct Finished {
     pub status: ExitStatus,
     pub stdout: String,
     pub stderr: String,
+}
+
+/// What is followed while the child runs.
+pub struct Watch<'a> {
+    pub budget: &'a Budget,
+    /// Set once nobody wants its results any more.
+    pub is_needless: &'a AtomicBool,
+    /// Counts the results as they are printed.
+    pub answered: &'a Arc<AtomicUsize>,
+}
+
+impl Watch<'_> {
+    /// An error if the budget has run out.
+    fn is_wanted(&self) -> io::Result<bool> {
+        match self.budget.expired() {
+            Some(Stopped::Interrupt) => Err(io::Error::other("it was interrupted")),
+            Some(_) => Err(io::Error::other("it ran past --timeout")),
+            None => Ok(!self.is_needless.load(Ordering::Relaxed)),
+        }
+    }
 }
 
 /// Ends the child and all that it started when dropped.
@@ -47,15 +69,11 @@ impl Guarded {
         Ok(Self { child: command.spawn()?, watchdog: None })
     }
 
-    fn wait(mut self, budget: &Budget) -> io::Result<ExitStatus> {
+    fn wait(mut self, watch: &Watch) -> io::Result<Option<ExitStatus>> {
         loop {
-            match (self.child.try_wait()?, budget.expired()) {
-                (Some(status), _) => return Ok(status),
-                (None, Some(Stopped::Interrupt)) => {
-                    return Err(io::Error::other("it was interrupted"));
-                }
-                (None, Some(_)) => return Err(io::Error::other("it ran past --timeout")),
-                (None, None) => std::thread::sleep(Duration::from_millis(10)),
+            match self.child.try_wait()? {
+                None if watch.is_wanted()? => std::thread::sleep(Duration::from_millis(10)),
+                status => return Ok(status),
             }
         }
     }
@@ -70,21 +88,35 @@ impl Drop for Guarded {
     }
 }
 
-fn drain(pipe: Option<impl Read>) -> io::Result<String> {
+fn drain(pipe: Option<impl Read>, answered: &AtomicUsize) -> io::Result<String> {
     let (Some(mut pipe), mut bytes) = (pipe, Vec::new()) else { return Ok(String::new()) };
-    pipe.by_ref().take(KEPT_BYTES).read_to_end(&mut bytes)?;
+    let (mut kept, mut line) = (BufReader::new(pipe.by_ref().take(KEPT_BYTES)), 0);
+    while kept.read_until(b'\n', &mut bytes)? > 0 {
+        if bytes[line..].starts_with(b"Result:") {
+            answered.fetch_add(1, Ordering::Relaxed);
+        }
+        line = bytes.len();
+    }
     io::copy(&mut pipe, &mut io::sink())?;
     Ok(String::from_utf8_lossy(&bytes).into())
 }
 
-pub fn run(command: &mut Command, budget: &Budget) -> io::Result<Finished> {
+/// `None` if it became needless.
+pub fn run(command: &mut Command, watch: &Watch) -> io::Result<Option<Finished>> {
+    if !watch.is_wanted()? {
+        return Ok(None);
+    }
     let command = command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
     let mut guarded = Guarded::spawn(command)?;
     let (stdout, stderr) = (guarded.child.stdout.take(), guarded.child.stderr.take());
-    let readers = [std::thread::spawn(|| drain(stdout)), std::thread::spawn(|| drain(stderr))];
-    let status = guarded.wait(budget)?;
+    let answered = Arc::clone(watch.answered);
+    let readers = [
+        std::thread::spawn(move || drain(stdout, &answered)),
+        std::thread::spawn(|| drain(stderr, &AtomicUsize::new(0))),
+    ];
+    let Some(status) = guarded.wait(watch)? else { return Ok(None) };
     let [stdout, stderr] = readers.map(|reader| {
         reader.join().unwrap_or_else(|_| Err(io::Error::other("its output could not be read")))
     });
-    Ok(Finished { status, stdout: stdout?, stderr: stderr? })
+    Ok(Some(Finished { status, stdout: stdout?, stderr: stderr? }))
 }

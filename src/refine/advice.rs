@@ -2,7 +2,7 @@
 
 use crate::base::budget::Stopped;
 
-pub fn advice(stopped: Stopped) -> String {
+pub fn advice(stopped: Stopped, has_files: bool) -> String {
     let (what, way_out) = match stopped {
         Stopped::MaxStates => {
             ("the chain reached --max-states", "raise it, or ask for less accuracy")
@@ -32,5 +32,6 @@ pub fn advice(stopped: Stopped) -> String {
             "ask for less accuracy, or give the property a time bound if it has none",
         ),
     };
-    format!("stopped early: {what}. The files and bounds are valid, only wider; {way_out}")
+    let subject = if has_files { "files and bounds" } else { "bounds" };
+    format!("stopped early: {what}. The {subject} are valid, only wider; {way_out}")
 }

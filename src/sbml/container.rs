@@ -4,6 +4,7 @@
 use std::io::{Cursor, Read};
 use std::path::{Path, PathBuf};
 
+use sha2::{Digest, Sha256};
 use zip::ZipArchive;
 
 use super::xml::{self, File};
@@ -29,6 +30,8 @@ pub struct Container {
     folder: Option<PathBuf>,
     options: ReadOptions,
     files_read: Vec<PathBuf>,
+    /// Of the bytes as they were given, in hexadecimal.
+    pub sha256: String,
     unpacked: u64,
 }
 
@@ -47,6 +50,7 @@ impl Container {
     }
 
     pub fn from_bytes(name: &str, bytes: Vec<u8>, options: &ReadOptions) -> Result<Self, Problem> {
+        let sha256 = Sha256::digest(&bytes).iter().map(|byte| format!("{byte:02x}")).collect();
         let bytes = gunzip(name, bytes)?;
         let content = if bytes.starts_with(b"PK") {
             Content::Archive(ZipArchive::new(Cursor::new(bytes)).map_err(|e| damaged(name, &e))?)
@@ -54,7 +58,15 @@ impl Container {
             Content::Plain(bytes)
         };
         let (name, options) = (name.into(), options.clone());
-        Ok(Self { name, content, folder: None, options, files_read: Vec::new(), unpacked: 0 })
+        Ok(Self {
+            name,
+            content,
+            folder: None,
+            options,
+            files_read: Vec::new(),
+            sha256,
+            unpacked: 0,
+        })
     }
 
     pub fn into_files_read(self) -> Vec<PathBuf> {

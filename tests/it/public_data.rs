@@ -157,7 +157,17 @@ fn the_level_of_a_stochastic_case_does_not_change_its_chain() {
             let folder = Folder::new();
             folder.write("m.xml", std::fs::read(path).unwrap());
             folder.run(&["m.xml", "--tol", "1e-6", "--max-states", "3000", "-o", "out"]);
-            folder.snapshot("out")
+            let mut files = folder.snapshot("out");
+            // A `.csl` has the checksum of the model's file, and its last line covers that.
+            for (_, bytes) in files.iter_mut().filter(|(name, _)| name.ends_with(".csl")) {
+                let text = String::from_utf8_lossy(bytes);
+                let is_own = |line: &&str| {
+                    line.starts_with("// SHA-256")
+                        || line.ends_with(".csl") && line.starts_with("// file")
+                };
+                *bytes = text.lines().filter(|line| !is_own(line)).collect::<String>().into_bytes();
+            }
+            files
         };
         let chains: Vec<_> = models(&case).iter().map(chain).collect();
         assert!(chains[0].len() >= 4 && chains.iter().all(|chain| *chain == chains[0]), "{case}");

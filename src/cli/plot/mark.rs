@@ -1,9 +1,11 @@
-//! The mark by which we know a picture as our own, and as unchanged.
+//! The mark by which we know a picture as our own and as unchanged, and the note on its origin.
 //!
-//! It has a checksum. Version 0.1.0 wrote none, so a picture without one counts as ours if it has
-//! nothing in it but what that version drew with.
+//! The mark has a checksum. The first release wrote none, so a picture without one counts as ours if
+//! it has nothing in it but what that release drew with.
 
 use std::io::Cursor;
+
+use crate::Report;
 
 const SVG_MARK: &str = "<!-- Drawn by sbml2prism -->\n";
 const SVG_CHECKSUM: &str = "<!-- Checksum ";
@@ -26,17 +28,37 @@ fn checksum(bytes: &[u8]) -> String {
     format!("{:08x}", crc32fast::hash(bytes))
 }
 
-pub fn marked_svg(drawing: &str) -> Vec<u8> {
+/// The provenance as JSON, in characters that both XML and PNG take as they are.
+pub fn origin(report: &Report) -> String {
+    let json = serde_json::to_string(&report.provenance).unwrap_or_default();
+    let escaped = |unit: u16| match u8::try_from(unit) {
+        Ok(byte @ b' '..=b'~') if !b"<>&".contains(&byte) => char::from(byte).to_string(),
+        _ => format!("\\u{unit:04x}"),
+    };
+    json.encode_utf16().map(escaped).collect()
+}
+
+pub fn marked_svg(drawing: &str, origin: &str) -> Vec<u8> {
+    sealed_svg(&drawing.replacen("</svg>", &format!("<metadata>{origin}</metadata>\n</svg>"), 1))
+}
+
+fn sealed_svg(drawing: &str) -> Vec<u8> {
     format!("{drawing}{SVG_CHECKSUM}{} -->\n{SVG_MARK}", checksum(drawing.as_bytes())).into_bytes()
 }
 
 /// `pixels` has three bytes for each.
-pub fn marked_png(pixels: &[u8], width: u32, height: u32) -> Result<Vec<u8>, png::EncodingError> {
+pub fn marked_png(
+    pixels: &[u8],
+    width: u32,
+    height: u32,
+    origin: &str,
+) -> Result<Vec<u8>, png::EncodingError> {
     let mut bytes = Vec::new();
     let mut encoder = png::Encoder::new(&mut bytes, width, height);
     encoder.set_color(png::ColorType::Rgb);
     encoder.add_text_chunk("Software".into(), "sbml2prism".into())?;
-    encoder.add_text_chunk("Checksum".into(), checksum(pixels))?;
+    encoder.add_text_chunk("Checksum".into(), checksum(&[pixels, origin.as_bytes()].concat()))?;
+    encoder.add_text_chunk("Provenance".into(), origin.into())?;
     let mut writer = encoder.write_header()?;
     writer.write_image_data(pixels)?;
     writer.finish()?;
@@ -52,7 +74,7 @@ pub fn is_ours(bytes: &[u8]) -> bool {
 
 fn is_our_svg(text: &str) -> bool {
     if let Some((drawing, _)) = text.rsplit_once(SVG_CHECKSUM) {
-        return marked_svg(drawing) == text.as_bytes();
+        return sealed_svg(drawing) == text.as_bytes();
     }
     let Some(Ok(picture)) = text.strip_suffix(SVG_MARK).map(roxmltree::Document::parse) else {
         return false;
@@ -83,13 +105,16 @@ fn is_our_png(chunks: &[(&[u8], &[u8])], bytes: &[u8]) -> bool {
         return false;
     };
     let is_image = |chunks: &[(&[u8], &[u8])]| chunks.iter().all(|(kind, _)| kind == b"IDAT");
-    match middle {
-        [(b"tEXt", stated), image @ ..] => {
-            let actual = pixels(bytes).map(|pixels| format!("Checksum\0{}", checksum(&pixels)));
-            is_image(image) && actual.is_some_and(|actual| actual.as_bytes() == *stated)
+    let (stated, origin, image) = match middle {
+        [(b"tEXt", stated), (b"tEXt", note), image @ ..] => {
+            (stated, note.strip_prefix(b"Provenance\0"), image)
         }
-        image => is_image(image),
-    }
+        [(b"tEXt", stated), image @ ..] => (stated, Some(&[][..]), image),
+        image => return is_image(image),
+    };
+    let covered = pixels(bytes).zip(origin).map(|(pixels, origin)| [&pixels, origin].concat());
+    let actual = covered.map(|covered| format!("Checksum\0{}", checksum(&covered)));
+    is_image(image) && actual.is_some_and(|actual| actual.as_bytes() == *stated)
 }
 
 fn pixels(bytes: &[u8]) -> Option<Vec<u8>> {

@@ -53,22 +53,22 @@ pub fn render(report: &Report, is_png: bool) -> Result<Vec<u8>, String> {
             "the plot would have more than the limit of {MOST_PANELS} panels\n  help: sweep fewer values, or use --csv"
         ));
     }
-    encode(&panels, is_png)
+    encode(&panels, &mark::origin(report), is_png)
         .map_err(|error| format!("the plot could not be drawn: {error}\n  help: use --csv"))
 }
 
-fn encode(panels: &[Panel], is_png: bool) -> Result<Vec<u8>, Box<dyn Error>> {
+fn encode(panels: &[Panel], origin: &str, is_png: bool) -> Result<Vec<u8>, Box<dyn Error>> {
     register_font(draw::FONT, FontStyle::Normal, dejavu::sans::regular())
         .map_err(|_| "the font is damaged")?;
     let (width, height) = (PANEL_SIZE.0, PANEL_SIZE.1 * panels.len() as u32);
     if !is_png {
         let mut svg = String::new();
         fill(&SVGBackend::with_string(&mut svg, (width, height)).into_drawing_area(), panels)?;
-        return Ok(mark::marked_svg(&svg));
+        return Ok(mark::marked_svg(&svg, origin));
     }
     let mut pixels = vec![0; (3 * width * height) as usize];
     fill(&BitMapBackend::with_buffer(&mut pixels, (width, height)).into_drawing_area(), panels)?;
-    Ok(mark::marked_png(&pixels, width, height)?)
+    Ok(mark::marked_png(&pixels, width, height, origin)?)
 }
 
 fn fill<B: DrawingBackend>(

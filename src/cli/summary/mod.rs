@@ -47,19 +47,39 @@ fn files(files: &[PathBuf]) -> String {
     }
 }
 
+fn results(results: &[Outcome], swept: &[&str]) -> String {
+    let has_table =
+        |result: &Outcome| !result.course.is_empty() || !result.sensitivities.is_empty();
+    match swept.is_empty() || results.iter().any(has_table) {
+        true => results.iter().map(result_text).collect(),
+        false => results::in_sweep(results, swept),
+    }
+}
+
 pub fn text(report: &Report) -> String {
     let Some(mut text) = report.model.as_ref().map(model) else { return String::new() };
     let swept = super::swept(report);
     text.extend(report.chain.map(|size| chain(size, !swept.is_empty())));
-    let has_table =
-        |result: &Outcome| !result.course.is_empty() || !result.sensitivities.is_empty();
-    match swept.is_empty() || report.results.iter().any(has_table) {
-        true => text.extend(report.results.iter().map(result_text)),
-        false => text += &results::in_sweep(&report.results, &swept),
-    }
+    text += &results(&report.results, &swept);
     let counts = counts::text(report, &swept);
     if report.chain.is_some() && report.results.is_empty() && counts.is_empty() {
-        text += "\nNo question was asked. Give one with -p, or ask for means with --time and --moments.\n";
+        text += "\nNo question was asked, so there is no result.\n";
     }
     text + &counts + &files(&report.files)
+}
+
+/// What is new since [`text`] was printed before PRISM ran, when there were `known_files`.
+pub fn rest(report: &Report, known_files: usize) -> String {
+    let by_prism = |result: &Outcome| Outcome {
+        property: result.property.clone(),
+        name: result.name.clone(),
+        set: result.set.clone(),
+        is_quantity: result.is_quantity,
+        verdict: result.verdict.filter(|_| result.kind.is_none()),
+        prism: result.prism.clone(),
+        ..Outcome::default()
+    };
+    let checked = report.results.iter().filter(|result| result.prism.is_some()).map(by_prism);
+    results(&Vec::from_iter(checked), &super::swept(report))
+        + &files(report.files.get(known_files..).unwrap_or_default())
 }

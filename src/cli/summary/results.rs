@@ -55,7 +55,7 @@ fn facts(result: &Outcome) -> Vec<[String; 2]> {
         let least = if result.is_quantity { f64::NEG_INFINITY } else { 0.0 };
         let [low, high] = outward(prism.lower.max(least), prism.upper.max(prism.lower).max(least));
         let remark = match (prism.agrees, prism.upper.is_infinite() && prism.lower.is_finite()) {
-            (true, true) => "which agrees with the lower bound; the files give no upper one",
+            (true, true) => "which agrees with the lower bound; its chain gives no upper one",
             (true, false) => "which agrees within its own error",
             (false, _) => "give or take its own error",
         };

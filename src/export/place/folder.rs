@@ -25,8 +25,27 @@ pub struct Destination {
 }
 
 /// Keeps other runs out of a folder while it lives.
-pub struct Lock {
+struct Lock {
     _folder: Option<File>,
+}
+
+/// A set that is in place. No other run replaces it until it is released.
+pub struct Placed {
+    folder: PathBuf,
+    /// Of the file that lists the checksums of all others.
+    list: Option<Record>,
+    lock: Option<Lock>,
+}
+
+impl Placed {
+    pub fn release(&mut self) {
+        self.lock = None;
+    }
+
+    /// Whether another run has put a different set in its place.
+    pub fn is_replaced(&self) -> bool {
+        self.lock.is_none() && self.list.as_ref().is_some_and(|list| !list.matches(&self.folder))
+    }
 }
 
 pub struct Staging<'a> {
@@ -164,11 +183,7 @@ impl Staging<'_> {
     }
 
     /// Adds the `.csl` that lists the set, and puts the set in place.
-    pub fn commit(
-        mut self,
-        name: &str,
-        text: &str,
-    ) -> Result<(Vec<PathBuf>, Option<Lock>), Problem> {
+    pub fn commit(mut self, name: &str, text: &str) -> Result<(Vec<PathBuf>, Placed), Problem> {
         let sealed = manifest::sealed(name, text, &self.records);
         self.write(name, |out| out.write_all(sealed.as_bytes()))?;
         let (destination, directory) = (self.destination, &self.directory);
@@ -179,7 +194,9 @@ impl Staging<'_> {
             .and_then(|()| fs::rename(directory.join("new"), directory.join("ready")))
             .and_then(|()| destination.settle(directory))
             .map_err(|error| destination.failure(&error))?;
-        Ok((names.iter().map(|name| destination.folder.join(name)).collect(), self.lock.take()))
+        let files = names.iter().map(|name| destination.folder.join(name)).collect();
+        let folder = destination.folder.clone();
+        Ok((files, Placed { folder, list: self.records.pop(), lock: self.lock.take() }))
     }
 }
 

@@ -67,7 +67,7 @@ impl Record {
         is_plain.then_some(Self { name: name.into(), size: size.parse().ok()?, checksum })
     }
 
-    fn matches(&self, folder: &Path) -> bool {
+    pub fn matches(&self, folder: &Path) -> bool {
         let path = folder.join(&self.name);
         let mut measuring = Measuring::new(io::sink());
         path.symlink_metadata().is_ok_and(|about| about.is_file() && about.len() == self.size)

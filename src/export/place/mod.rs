@@ -3,4 +3,4 @@
 mod folder;
 mod manifest;
 
-pub use folder::{Destination, Lock, Staging};
+pub use folder::{Destination, Placed, Staging};

@@ -7,6 +7,7 @@ use super::syntax::Stated;
 use crate::base::text::{number, printable};
 use crate::base::time::Moment;
 use crate::export::command::Input;
+use crate::export::engine::Work;
 use crate::export::language::literal;
 use crate::export::names::{Namer, shell_word};
 use crate::export::table::Table;
@@ -21,9 +22,9 @@ const GUIDE: &str = "\
 ";
 
 const PHASE_GUIDE: &str = "\
-// The .init file has the distribution at its start, for -importinitdist. Each query weighs the
-// states by the mass that is still undecided then. A property's lower bound is the sum of its lower
-// queries over all phases, and likewise its upper bound. For G, W, R and a negated
+// The .init file has the distribution at its start, for -explicit -importinitdist. Each query weighs
+// the states by the mass that is still undecided then. A property's lower bound is the sum of its
+// lower queries over all phases, and likewise its upper bound. For G, W, R and a negated
 // path, subtract both sums from 1. A reward with no upper queries has no upper bound in these files.
 ";
 
@@ -39,6 +40,8 @@ pub struct Sheet {
     pub storm: String,
     /// One for each query, in order.
     pub purposes: Vec<Purpose>,
+    /// Likewise.
+    pub work: Vec<Work>,
     /// The properties that PRISM cannot state, and why.
     pub unstated: Vec<(usize, &'static str)>,
     pub needs_iteration: bool,
@@ -51,9 +54,10 @@ impl Sheet {
         self.storm += &line;
     }
 
-    fn ask(&mut self, name: &str, query: &str, purpose: Purpose) {
+    fn ask(&mut self, name: &str, query: &str, purpose: Purpose, work: Work) {
         self.prism += &format!("\"{name}\": {query};\n");
         self.purposes.push(purpose);
+        self.work.push(work);
     }
 
     /// With `weights`, the queries weigh the states by the mass that is undecided as a phase begins.
@@ -80,6 +84,7 @@ impl Sheet {
         };
         let storm = write(true);
         self.needs_iteration |= measure.horizon().is_infinite();
+        let work = Work::of(table, measure, weights.as_ref().map(|weights| weights.span));
         let name = question.name.clone().unwrap_or_else(|| format!("property{}", index + 1));
         let is_complement =
             weights.is_none() && matches!(measure, Measure::Until(until) if until.complement);
@@ -96,7 +101,8 @@ impl Sheet {
             let weighted = weight.map(|place| {
                 format!("filter(sum, ({}=? [ I=0 ]) * ({prism}))", table.operator(place, false))
             });
-            self.ask(&name, &weighted.unwrap_or(prism), Purpose::Bound { property: index, side });
+            let purpose = Purpose::Bound { property: index, side };
+            self.ask(&name, &weighted.unwrap_or(prism), purpose, work[side]);
             let lead = if is_spread { "//   " } else { "" };
             let prefix = if is_complement { "one_minus_" } else { "" };
             self.storm += &match storm {
@@ -118,7 +124,8 @@ impl Sheet {
         let reward = &table.rewards[place].name;
         self.prism += &format!("\n// An estimate of the mean of {reward}: the sink counts as 0.\n");
         let query = format!("{}=? [ I={} ]", table.operator(place, false), literal(time));
-        self.ask(&namer.fresh(&format!("{reward}_mean")), &query, Purpose::Mean(index));
+        let name = namer.fresh(&format!("{reward}_mean"));
+        self.ask(&name, &query, Purpose::Mean(index), Work::over(table, time));
     }
 
     /// PRISM wants at least one query.
@@ -129,13 +136,14 @@ impl Sheet {
         let bound =
             if duration.is_finite() { format!("<={}", literal(duration)) } else { String::new() };
         let (name, query) = (namer.fresh("lost"), format!("P=? [ F{bound} \"sink\" ]"));
+        let work = Work::over(table, duration);
         if table.has_one_start {
             self.comment("The chance to leave the kept states from the first of them.");
             self.storm += &format!("\"{name}\": {query};\n");
-            self.ask(&name, &query, Purpose::Other);
+            self.ask(&name, &query, Purpose::Other, work);
         } else {
             self.prism += "\n// The greatest chance to leave the kept states in this phase.\n";
-            self.ask(&name, &format!("filter(max, {query}, !\"sink\")"), Purpose::Other);
+            self.ask(&name, &format!("filter(max, {query}, !\"sink\")"), Purpose::Other, work);
         }
     }
 
@@ -143,6 +151,7 @@ impl Sheet {
     pub fn text(
         &self,
         commands: &[(Input, Vec<String>)],
+        origin: &str,
         table: &Table,
         notes: &[String],
         span: Option<[Moment; 2]>,
@@ -155,6 +164,7 @@ impl Sheet {
                 _ => format!("// For the .{}: prism {words}\n", input.extension()),
             };
         }
+        text += origin;
         text += GUIDE;
         if let Some([start, end]) = span {
             let end =

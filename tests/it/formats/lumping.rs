@@ -95,7 +95,6 @@ fn files_keep_their_variables_unless_lump_asks() {
 
 #[test]
 fn prism_confirms_lumped_files() {
-    let Some(_) = required("PRISM") else { return };
     let marking = [3.0; 3];
     let flags =
         ["-p", "P=? [ F=1 p7=1 ]", "--window", "1e-9", "--lump", "--run-prism", "--format", "sm"];

@@ -29,7 +29,6 @@ fn a_later_phase_is_numbered_as_prism_sorts_it_and_has_no_query_for_storm() {
 
 #[test]
 fn prism_starts_the_sm_of_a_later_phase_from_its_init() {
-    let Some(_) = required("PRISM") else { return };
     let line =
         "cd out; \"$PRISM\" m.phase2.sm -explicit -importinitdist m.phase2.init -transient 0.5";
     let log = decay_that_doubles().shell(line).exits(0).stdout;
@@ -42,7 +41,6 @@ fn prism_starts_the_sm_of_a_later_phase_from_its_init() {
 
 #[test]
 fn prism_confirms_a_model_that_starts_by_a_race() {
-    let Some(_) = required("PRISM") else { return };
     let tied = format!("<priority>{}</priority>", math("1"));
     let model = Sbml::new("x=0").reaction("x ->", "x");
     let model = model.event("true", &tied, &[("x", "1")]).event("true", &tied, &[("x", "2")]);
@@ -81,7 +79,6 @@ fn rates_that_vary_get_files_only_as_an_approximation_that_is_asked_for() {
 
 #[test]
 fn prism_runs_the_files_of_an_approximation() {
-    let Some(_) = required("PRISM") else { return };
     let (folder, checked) = rising_births(&["--phases", "3", "--run-prism"]);
     let truth = poisson_at_least(4.0, 5);
     assert_meets(&checked.result(0)["prism"], [truth - 1e-7, truth + 1e-7]);

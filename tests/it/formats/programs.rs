@@ -47,7 +47,6 @@ fn the_toggle_switch_keeps_its_constants_laws_and_reactions() {
 
 #[test]
 fn prism_sweeps_an_undefined_constant_as_set_does() {
-    let Some(_) = required("PRISM") else { return };
     let (folder, toggle) = (Folder::new(), fixture("toggle"));
     folder.run(&[&toggle, "--format", "sm", "--undefined", "kd", "-o", "out"]).exits(0);
     let swept = folder
@@ -175,7 +174,6 @@ fn the_unbounded_model_needs_no_states_and_guards_no_property() {
 
 #[test]
 fn prism_simulates_the_unbounded_model() {
-    let Some(_) = required("PRISM") else { return };
     let (folder, flags) = (Folder::new(), ["--format", "unbounded", "--no-solve", "-o", "out"]);
     folder.run(&asking(&fixture("birth_death"), &["R{\"X\"}=? [ I=10 ]"], &flags)).exits(0);
     // Its 1000 runs have a standard error of 0.08.

@@ -26,7 +26,6 @@ fn each_kind_of_set_replaces_each_other() {
 
 #[test]
 fn prism_confirms_each_reward_in_each_format() {
-    let Some(_) = required("PRISM") else { return };
     // One molecule leaves x at the rate 1 and returns at the rate 3.
     let model = Sbml::new("x=1 y=0").reaction("x -> y", "x").reaction("y -> x", "(* 3 y)").text();
     let in_y = (1.0 - (-4f64).exp()) / 4.0;

@@ -2,6 +2,7 @@
 
 mod automatic;
 mod ownership;
+mod provenance;
 mod released;
 mod sensitivity;
 mod simulation;

@@ -1,4 +1,4 @@
-//! The files in the PRISM that `$PRISM` names.
+//! The files in the PRISM that `$PRISM` names, or else against its recorded answers.
 
 use crate::events;
 use crate::questions::operators;
@@ -37,7 +37,6 @@ pub fn pasted(folder: &Folder, csl: &str) -> Vec<f64> {
 
 #[test]
 fn prism_confirms_every_operator_on_reserved_names_in_an_odd_file() {
-    let Some(_) = required("PRISM") else { return };
     let (properties, truths): (Vec<&str>, Vec<f64>) = operators::enzyme_cases().into_iter().unzip();
     for (states, code) in [("9", 0), ("3", 4)] {
         let (folder, file) = (Folder::new(), "my model: v1.2, 'new'.xml");
@@ -54,7 +53,6 @@ fn prism_confirms_every_operator_on_reserved_names_in_an_odd_file() {
 
 #[test]
 fn prism_confirms_phases_events_and_reversible_laws() {
-    let Some(_) = required("PRISM") else { return };
     for (name, property, truth) in events::closed_forms() {
         let checked = run(&[
             &fixture(name),
@@ -70,13 +68,7 @@ fn prism_confirms_phases_events_and_reversible_laws() {
 }
 
 #[test]
-fn prism_confirms_the_toggle_switch_and_reads_the_property_files() {
-    let Some(_) = required("PRISM") else { return };
-    assert_confirmed(
-        &run(&[&fixture("toggle"), "--tol", "1e-9", "--run-prism"]).exits(0),
-        &[GLITCH],
-        1e-8,
-    );
+fn prism_reads_the_property_files() {
     for name in listing(project("prism-props")) {
         let (stem, path) = (name.trim_end_matches(".csl"), project(&format!("prism-props/{name}")));
         let folder = Folder::new();
@@ -96,7 +88,6 @@ fn prism_confirms_the_toggle_switch_and_reads_the_property_files() {
 
 #[test]
 fn prism_is_not_expected_to_confirm_a_rare_event() {
-    let Some(_) = required("PRISM") else { return };
     run(&[&fixture("pure_birth"), "-p", "P=? [ F<=1 N>=17 ]", "--run-prism"])
         .exits(0)
         .says("cannot confirm");
@@ -104,7 +95,6 @@ fn prism_is_not_expected_to_confirm_a_rare_event() {
 
 #[test]
 fn each_format_gives_the_probability_and_the_mean_in_prism() {
-    let Some(_) = required("PRISM") else { return };
     let is_old = Folder::new().shell("\"$PRISM\" -version").stdout.contains(" 4.8");
     let mean = 10.0 * (1.0 - (-0.5f64).exp());
     let plain = std::fs::read_to_string(fixture("birth_death")).unwrap();

@@ -29,6 +29,12 @@ pub fn required(variable: &str) -> Option<String> {
     value
 }
 
+/// `$PRISM`, or else a stand-in that replays what the real one answered.
+fn prism() -> String {
+    let real = std::env::var("PRISM").ok().filter(|path| !path.is_empty());
+    real.unwrap_or_else(|| project("tests/transcripts/recorded/replay"))
+}
+
 /// A path in the public test data.
 pub fn data(path: &str) -> Option<String> {
     required("SBML2PRISM_DATA").map(|folder| format!("{folder}/{path}"))
@@ -75,7 +81,7 @@ impl Folder {
 
     pub fn command(&self, args: &[&str]) -> Command {
         let mut command = Command::new(PROGRAM);
-        command.args(args).current_dir(self.0.path());
+        command.args(args).env("PRISM", prism()).current_dir(self.0.path());
         command
     }
 
@@ -84,7 +90,7 @@ impl Folder {
         let bin = Path::new(PROGRAM).parent().unwrap().display();
         let path = format!("{bin}:{}", std::env::var("PATH").unwrap_or_default());
         let mut shell = Command::new("sh");
-        shell.args(["-c", line]).env("PATH", path).current_dir(self.0.path());
+        shell.args(["-c", line]).env("PATH", path).env("PRISM", prism()).current_dir(self.0.path());
         shell.output().unwrap().into()
     }
 
