@@ -144,6 +144,7 @@ fn reading(options: &Options) -> network::Settings {
         units: options.units,
         combinatorial: options.combinatorial,
         time_names: options.time_names.clone(),
+        open: options.undefined.clone(),
     }
 }
 

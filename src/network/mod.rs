@@ -43,6 +43,8 @@ pub struct Settings {
     pub units: bool,
     pub combinatorial: bool,
     pub time_names: Vec<String>,
+    /// Constants that the written files leave without a value.
+    pub open: Vec<String>,
 }
 
 /// A sign that other [`Settings`] may be what the file needs. `problem` is an index into
@@ -110,7 +112,7 @@ pub struct Reaction {
     pub id: String,
     /// The reaction of the file that this is a direction of, by its index, and whether the reverse.
     pub source: (usize, bool),
-    /// Whether it is one of the two directions of a law that was split.
+    /// Whether it is a direction that was inferred from a reversible law.
     pub is_half: bool,
     /// The propensity over the model's own names, with functions written out.
     pub law: Expr,

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use sha2::{Digest, Sha256};
 use zip::ZipArchive;
 
+use super::sedml::Experiment;
 use super::xml::{self, File};
 use crate::base::problem::Problem;
 use crate::base::{limits, text};
@@ -38,6 +39,14 @@ pub struct Container {
 enum Content {
     Plain(Vec<u8>),
     Archive(ZipArchive<Cursor<Vec<u8>>>),
+}
+
+/// An entry as the manifest of an archive has it.
+struct Listed {
+    name: String,
+    /// In lower case.
+    format: String,
+    is_master: bool,
 }
 
 impl Container {
@@ -169,9 +178,9 @@ impl Container {
 
     fn choose_entry(&mut self) -> Result<String, Problem> {
         let names: Vec<String> = self.entries().into_iter().map(|(name, _)| name).collect();
-        let mut models = self.manifest_models(&names)?;
+        let mut models = self.manifest_models()?;
         if models.is_empty() {
-            for name in names.iter().filter(|n| n.ends_with(".xml") || n.ends_with(".sbml")) {
+            for name in names.iter().filter(|name| has_xml_extension(name)) {
                 if xml::parse(name, &self.entry(name)?).is_ok() {
                     models.push(name.clone());
                 }
@@ -204,33 +213,84 @@ impl Container {
         }
     }
 
-    /// The SBML files that the manifest lists; only the masters, if any of them is one.
-    fn manifest_models(&mut self, names: &[String]) -> Result<Vec<String>, Problem> {
-        let Some(path) = names
-            .iter()
-            .filter(|name| name.rsplit('/').next() == Some("manifest.xml"))
-            .min_by_key(|name| name.len())
-        else {
-            return Ok(Vec::new());
-        };
-        let manifest = xml::readable(path, &self.entry(path)?)?;
+    /// What the manifest lists.
+    fn manifest(&mut self) -> Result<Vec<Listed>, Problem> {
+        let names = self.entries().into_iter().map(|(name, _)| name);
+        let manifests = names.filter(|name| name.rsplit('/').next() == Some("manifest.xml"));
+        let Some(path) = manifests.min_by_key(String::len) else { return Ok(Vec::new()) };
+        let manifest = xml::readable(&path, &self.entry(&path)?)?;
         let Ok(manifest) = roxmltree::Document::parse(&manifest.text) else {
             return Ok(Vec::new());
         };
-        let mut models: Vec<(bool, String)> = manifest
-            .descendants()
-            .filter(|node| {
-                node.attribute("format").is_some_and(|f| f.to_lowercase().contains("sbml"))
+        let listed = |node: roxmltree::Node| {
+            let master = node.attribute("master").unwrap_or_default().trim().to_lowercase();
+            Some(Listed {
+                name: self.locate(&path, node.attribute("location")?).ok()?,
+                format: node.attribute("format").unwrap_or_default().to_lowercase(),
+                is_master: matches!(&*master, "true" | "1"),
             })
-            .filter_map(|node| {
-                let master = matches!(node.attribute("master"), Some("true" | "1"));
-                Some((master, self.locate(path, node.attribute("location")?).ok()?))
-            })
-            .collect();
+        };
+        Ok(manifest.descendants().filter_map(listed).collect())
+    }
+
+    /// The SBML files that the manifest lists; only the masters, if any of them is one.
+    fn manifest_models(&mut self) -> Result<Vec<String>, Problem> {
+        let mut models = Vec::new();
+        for Listed { name, format, is_master } in self.manifest()? {
+            let may_be = is_master || format.contains("xml") || has_xml_extension(&name);
+            if format.contains("sbml") || may_be && self.text_of(&name, "sbml").is_some() {
+                models.push((is_master, name));
+            }
+        }
         models.sort();
         models.dedup();
         let has_master = models.iter().any(|(master, _)| *master);
         Ok(models.into_iter().filter(|(master, _)| *master == has_master).map(|m| m.1).collect())
+    }
+
+    /// The text of an entry whose outermost element is `root`, even if it is damaged further on.
+    fn text_of(&mut self, name: &str, root: &str) -> Option<String> {
+        // Looking is not importing, so it does not count against the limit.
+        let unpacked = self.unpacked;
+        let bytes = self.entry(name);
+        self.unpacked = unpacked;
+        let source = xml::readable(name, &bytes.ok()?).ok()?;
+        (root_name(&source.text)? == root).then(|| source.text.to_string())
+    }
+
+    /// The SED-ML files of an archive.
+    pub fn experiments(&mut self) -> Vec<Experiment> {
+        let listed = self.manifest().unwrap_or_default();
+        let mut found = Vec::new();
+        for (name, _) in self.entries() {
+            let is_said = name.to_lowercase().ends_with(".sedml")
+                || listed.iter().any(|entry| {
+                    entry.name == name && entry.format.replace('-', "").contains("sedml")
+                });
+            let may_be = is_said || has_xml_extension(&name);
+            let text = may_be.then(|| self.text_of(&name, "sedML")).flatten();
+            let text = text.or(is_said.then(String::new));
+            found.extend(text.map(|text| Experiment { name, text }));
+        }
+        found
+    }
+}
+
+fn has_xml_extension(name: &str) -> bool {
+    let name = name.to_lowercase();
+    [".xml", ".sbml"].iter().any(|end| name.trim_end_matches(".gz").ends_with(end))
+}
+
+/// The name of the first element, without its prefix.
+fn root_name(mut text: &str) -> Option<&str> {
+    loop {
+        text = text.split_once('<')?.1;
+        if text.starts_with("!--") {
+            text = text.split_once("-->")?.1;
+        } else if !text.starts_with(['!', '?']) {
+            let tag = text.split(|c: char| c.is_whitespace() || c == '>' || c == '/').next()?;
+            return tag.rsplit(':').next();
+        }
     }
 }
 

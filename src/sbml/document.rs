@@ -23,6 +23,8 @@ pub struct Document {
     pub reactions: Vec<Reaction>,
     pub events: Vec<Event>,
     pub constraints: Vec<Constraint>,
+    /// The molecules in a mole: by the file's own number, if it has one.
+    pub avogadro: f64,
     /// What could not be read. It is reported together with the problems of meaning.
     pub problems: Vec<Problem>,
     /// By id: what could not be read of its definition. That counts only if the id is used.
@@ -96,6 +98,8 @@ pub struct Species {
 pub struct Substance {
     pub name: String,
     pub molecules: f64,
+    /// Whether it is the mole only because a file of Level 1 or 2 does not define `substance`.
+    pub is_default: bool,
 }
 
 #[derive(Debug)]

@@ -6,7 +6,7 @@ use crate::base::problem::Problem;
 use crate::expr::{Expr, Op};
 
 /// The value that SBML Level 3 fixes.
-const AVOGADRO: f64 = 6.022_141_79e23;
+pub const AVOGADRO: f64 = 6.022_141_79e23;
 
 /// The expression inside `<math>`, or `None` if it is empty.
 pub fn math(element: &Element) -> Result<Option<Expr>, Problem> {
@@ -50,7 +50,7 @@ fn only_child(element: &Element) -> Result<Expr, Problem> {
     }
 }
 
-fn symbol_name(element: &Element) -> &str {
+pub fn symbol_name(element: &Element) -> &str {
     element.attribute("definitionURL").and_then(|url| url.rsplit('/').next()).unwrap_or_default()
 }
 
@@ -80,7 +80,7 @@ fn expression(element: &Element) -> Result<Expr, Problem> {
     })
 }
 
-fn literal(element: &Element) -> Option<f64> {
+pub fn literal(element: &Element) -> Option<f64> {
     let parts: Vec<&str> = element.text.split(SEPARATOR).map(str::trim).collect();
     match (element.attribute("type"), element.attribute("base"), &parts[..]) {
         (_, Some(base), [digits]) if base != "10" => {

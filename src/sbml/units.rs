@@ -1,5 +1,6 @@
 //! How many molecules a declared unit of substance is.
 
+use super::comp::Instance;
 use super::comp::scope::Scope;
 use super::document::Substance;
 use super::mathml;
@@ -10,6 +11,27 @@ use crate::base::problem::Problem;
 pub const MOLE: f64 = 6.022_140_76e23;
 
 const WAY_OUT: &str = "declare it in moles or items, or use --scale N in place of --units";
+
+/// A number this close to [`MOLE`], relatively, is Avogadro's with fewer digits, as 6.02e23 is.
+const ROUNDED_MOLE: f64 = 1e-3;
+
+/// The molecules in a mole of this model. If it has an Avogadro number of its own, a threshold or a
+/// law that uses that number is a whole count only if amounts are converted by the same.
+pub fn avogadro(instances: &[Instance]) -> f64 {
+    let (mut open, mut typed): (Vec<&Element>, _) =
+        (instances.iter().rev().map(|instance| &*instance.definition.model).collect(), None);
+    while let Some(element) = open.pop() {
+        let value = match &*element.name {
+            "csymbol" if mathml::symbol_name(element) == "avogadro" => return mathml::AVOGADRO,
+            "unit" if element.attribute("kind") == Some("avogadro") => return mathml::AVOGADRO,
+            "cn" => mathml::literal(element),
+            _ => element.attribute("value").and_then(mathml::number),
+        };
+        typed = typed.or(value.filter(|value| (value / MOLE - 1.0).abs() <= ROUNDED_MOLE));
+        open.extend(element.children.iter().rev().map(|child| &**child));
+    }
+    typed.unwrap_or(MOLE)
+}
 
 impl Scope<'_> {
     /// The unit of a species' amount.
@@ -59,34 +81,36 @@ impl Scope<'_> {
             definition.attribute(if self.level() == 1 { "name" } else { "id" }) == Some(name)
         };
         let mut definitions = self.instance().definition.model.items("listOfUnitDefinitions");
-        let molecules = match (definitions.find(is_named), name) {
-            (Some(definition), _) => molecules(definition),
-            (None, "substance") if self.level() < 3 => Some(MOLE),
-            (None, kind) => base_unit(kind).map(|(molecules, _)| molecules),
+        let (definition, mole) = (definitions.find(is_named), self.hierarchy.avogadro);
+        let is_default = definition.is_none() && name == "substance" && self.level() < 3;
+        let molecules = match definition {
+            Some(definition) => molecules(definition, mole),
+            None if is_default => Some(mole),
+            None => base_unit(name, mole).map(|(molecules, _)| molecules),
         };
         let cause = || format!("the unit `{name}` is no amount of substance");
         let molecules = molecules.filter(|molecules| molecules.is_finite() && *molecules > 0.0);
         let molecules = molecules.ok_or_else(|| of.problem(cause(), WAY_OUT))?;
-        Ok(Substance { name: name.into(), molecules })
+        Ok(Substance { name: name.into(), molecules, is_default })
     }
 }
 
 /// Its size in molecules, and whether it is an amount and not a plain number.
-fn base_unit(kind: &str) -> Option<(f64, bool)> {
+fn base_unit(kind: &str, mole: f64) -> Option<(f64, bool)> {
     match kind {
-        "mole" => Some((MOLE, true)),
+        "mole" => Some((mole, true)),
         "item" => Some((1.0, true)),
-        "avogadro" => Some((MOLE, false)),
+        "avogadro" => Some((mole, false)),
         "dimensionless" => Some((1.0, false)),
         _ => None,
     }
 }
 
-fn molecules(definition: &Element) -> Option<f64> {
+fn molecules(definition: &Element, mole: f64) -> Option<f64> {
     let (mut size, mut amounts) = (None, 0.0);
     for unit in definition.items("listOfUnits") {
         let number = |name, default| unit.attribute(name).map_or(Some(default), mathml::number);
-        let (base, is_amount) = base_unit(unit.attribute("kind")?)?;
+        let (base, is_amount) = base_unit(unit.attribute("kind")?, mole)?;
         let exponent = number("exponent", 1.0)?;
         let each = number("multiplier", 1.0)? * 10f64.powf(number("scale", 0.0)?) * base;
         *size.get_or_insert(1.0) *= each.powf(exponent);

@@ -16,8 +16,16 @@ use crate::network::{Event, RateRule, Reaction, Variable, initial_value};
 use crate::sbml;
 
 const AS_REACTIONS: &str = "remove the delay, or model it as a series of reactions";
-const FIRES_ONCE: &str = "the event waits for an exponential delay, so it fires at that rate while \
-    its trigger holds; as SBML says, it fires again only after the trigger has been false";
+const FIRES_ONCE: &str = "as SBML says, the delay is worked out when the event is triggered, and \
+    the event fires again only after its trigger has been false";
+const FOLLOWS_RATE: &str = "the event is a transition of a Petri net, so it fires again and again \
+    at the present rate of its delay while its trigger holds";
+const AS_RATE: &str = "the k of `exponential(k)` is taken as a rate, so the mean delay is 1/k, as in \
+    the distrib package and iBioSim's Markov analysis; iBioSim's simulators take it as the mean";
+
+/// The distributions of REGIR, by its `distribution_index`.
+const REGIR_WAITS: [&str; 6] =
+    ["exponential", "Weibull", "normal", "gamma", "log-normal", "Cauchy"];
 
 /// The values of the variable that follows an event with an exponential delay.
 const READY: f64 = 0.0;
@@ -58,9 +66,8 @@ impl Delays<'_, '_> {
                 all.push(event);
                 continue;
             }
-            if !source.is_transition {
-                remarks.add(FIRES_ONCE, &event.id);
-            }
+            remarks.add(AS_RATE, &event.id);
+            remarks.add(if source.is_transition { FOLLOWS_RATE } else { FIRES_ONCE }, &event.id);
             let found = self.exponential(&event, source);
             all.extend(self.checked(&event, found));
         }
@@ -124,18 +131,26 @@ impl Delays<'_, '_> {
         let is_spent = event.initial_value && self.holds_at_first(event) && !source.is_transition;
         let slot = self.memory(event, if is_spent { SPENT } else { READY });
         let enabled = both(event.trigger.clone(), equals(slot, READY));
-        let propensity =
-            Expr::apply(Op::Piecewise, [rate.clone(), enabled, Expr::Number(0.0)]).fold_top();
+        let while_enabled = |rate| {
+            Expr::apply(Op::Piecewise, [rate, enabled.clone(), Expr::Number(0.0)]).fold_top()
+        };
+        let kept =
+            (!source.is_transition && rate.constant().is_none()).then(|| self.kept_rate(event));
+        let propensity = while_enabled(kept.map_or(rate.clone(), Expr::Slot));
         self.description.reactions.push(ReactionDescription {
             id: event.id.clone(),
             equation: format!("the event {}", event.id),
             law: format!(
-                "{} while {}",
+                "{}{} while {}",
                 rate.filled(&|slot| Expr::name(&self.symbols.variables[slot].id)),
+                if kept.is_some() { ", as it is when the event is triggered," } else { "" },
                 source.trigger.expr
             ),
-            initial_propensity: initial_value(&propensity, &self.symbols.variables)
-                .unwrap_or(f64::NAN),
+            initial_propensity: initial_value(
+                &while_enabled(rate.clone()),
+                &self.symbols.variables,
+            )
+            .unwrap_or(f64::NAN),
         });
         self.reactions.push(Reaction {
             id: event.id.clone(),
@@ -157,7 +172,31 @@ impl Delays<'_, '_> {
         firing.volumes.clone_from(&event.volumes);
         let fallen = both(equals(slot, SPENT), event.trigger.clone().negation());
         let rearming = (!source.is_transition).then(|| bookkeeping(event, fallen, slot, READY));
-        Ok([firing].into_iter().chain(rearming).collect())
+        let mut keeping = Vec::new();
+        if let Some(kept) = kept {
+            // It is 0 while nothing waits, so that states do not differ by a rate that is over.
+            firing.assignments.push((kept, Expr::Number(0.0)));
+            let keep = |trigger, initial_value, value| Event {
+                initial_value,
+                persistent: false,
+                values_from_trigger_time: true,
+                assignments: vec![(kept, value)],
+                ..bookkeeping(event, trigger, kept, 0.0)
+            };
+            keeping.push(keep(event.trigger.clone(), event.initial_value, rate));
+            keeping.push(keep(event.trigger.clone().negation(), true, Expr::Number(0.0)));
+        }
+        Ok([firing].into_iter().chain(rearming).chain(keeping).collect())
+    }
+
+    /// A variable for the rate that the delay had when `event` was triggered.
+    fn kept_rate(&mut self, event: &Event) -> usize {
+        let mut id = format!("{}_rate", event.id);
+        while self.symbols.index(&id).is_some() {
+            id.push('_');
+        }
+        self.symbols.variables.push(Variable { id, initial: 0.0, is_count: false });
+        self.symbols.variables.len() - 1
     }
 
     /// The execution becomes a timed event. The event itself stays, to refuse any state that would
@@ -219,6 +258,33 @@ fn forgotten_values() -> Problem {
         "it assigns values from before its delay, which a Markov chain does not remember",
         "set useValuesFromTriggerTime=\"false\", or move the delay into the trigger",
     )
+}
+
+/// REGIR keeps the distribution of a reaction's wait in local parameters that its law does not read.
+pub fn require_exponential_wait(symbols: &mut Symbols, reaction: &str) -> Result<(), Problem> {
+    let law = symbols.index(reaction).and_then(|at| symbols.formulas[at].clone()?.ok());
+    let mut unread = |name: &str| {
+        // libSBML can make local parameters global, and then joins the two ids in the second way.
+        let ids = [format!("{reaction}.{name}"), format!("{reaction}_{name}")];
+        let id = ids.into_iter().find(|id| symbols.index(id).is_some())?;
+        let value = symbols.meaning(&Expr::name(&id)).ok().and_then(|value| value.constant());
+        let is_read = law.as_ref().is_some_and(|law| law.names().contains(&&*id));
+        (!is_read).then_some((id, value))
+    };
+    let Some((id, index)) = unread("distribution_index") else { return Ok(()) };
+    let shape = unread("shape_param").map_or(Some(1.0), |(_, shape)| shape);
+    let kind = (0..).zip(REGIR_WAITS).find(|(at, _)| index == Some(f64::from(*at)));
+    match (kind.map_or("special", |(_, kind)| kind), shape) {
+        ("exponential", _) | ("Weibull" | "gamma", Some(1.0)) => Ok(()),
+        (kind, _) => Err(Problem::new(
+            format!(
+                "REGIR's `distribution_index` gives it a {kind} wait, which is not exponential, and a Markov chain does not remember how long a molecule has waited"
+            ),
+            format!(
+                "model the wait as a series of reactions, or pass --set {id}=0 to make it exponential"
+            ),
+        )),
+    }
 }
 
 pub fn bad_delay(wait: f64) -> Problem {

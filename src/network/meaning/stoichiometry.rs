@@ -70,6 +70,7 @@ impl Stoichiometry {
         let (Some(species), Some(slot)) = (symbols.species(at), symbols.count_slot(at)) else {
             return Ok(());
         };
+        symbols.require_stated_extent(species, reaction);
         let in_molecules = symbols.scale_of(species).over(symbols.extent_scale(reaction)).fold();
         let factor =
             species.conversion_factor.clone().map_or(Expr::Number(1.0), |x| x.times(in_molecules));

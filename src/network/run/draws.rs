@@ -4,7 +4,7 @@ use std::iter::successors;
 
 use crate::base::limits;
 use crate::base::text::number;
-use crate::expr::{Compiled, Expr};
+use crate::expr::{Compiled, Expr, Op};
 use crate::network::count;
 
 /// Outcomes less likely than this, beside the likeliest, are left out: a double cannot carry them.
@@ -108,9 +108,66 @@ fn from_the_mode(mode: f64, ratio: impl Fn(f64) -> f64) -> Option<Vec<(f64, f64)
 
 /// Formulas over a state, which may hold draws.
 pub struct Values {
-    /// Each may read the state and the draws before it, which follow the state as further slots.
-    draws: Vec<(Law, Vec<Compiled>)>,
+    /// The draws follow the state as further slots, each of which is NaN until it is drawn.
+    draws: Vec<Draw>,
     formulas: Vec<Compiled>,
+    needs: Needs,
+}
+
+struct Draw {
+    law: Law,
+    operands: Vec<Compiled>,
+    needs: Needs,
+}
+
+/// The draws that a formula reads. One in a piece that is not taken is never made.
+enum Needs {
+    Draw(usize),
+    All(Vec<Self>),
+    /// What a condition reads, the condition, and what is read if it holds and if it does not.
+    Either(Box<Self>, Compiled, Box<[Self; 2]>),
+}
+
+impl Needs {
+    /// The slots of `expr` from `first` on are draws.
+    fn of(expr: &Expr, first: usize, compile: &impl Fn(&Expr) -> Compiled) -> Self {
+        let of = |expr: &Expr| Self::of(expr, first, compile);
+        let draws = |expr: &Expr| expr.slots().last().is_some_and(|slot| *slot >= first);
+        let none = || Self::All(Vec::new());
+        let either = |condition: &Expr, cases| {
+            Self::Either(Box::new(of(condition)), compile(condition), Box::new(cases))
+        };
+        match (expr, expr.args()) {
+            _ if !draws(expr) => none(),
+            (Expr::Slot(slot), _) => Self::Draw(slot - first),
+            (Expr::Apply(Op::Piecewise, _), args) => {
+                args.chunks(2).rfold(none(), |otherwise, piece| match piece {
+                    [value, condition] => either(condition, [of(value), otherwise]),
+                    _ => of(&piece[0]),
+                })
+            }
+            (Expr::Apply(Op::Implies, _), [given, then]) => either(given, [of(then), none()]),
+            (Expr::Apply(op @ (Op::And | Op::Or), _), args) => {
+                let (random, certain): (Vec<&Expr>, Vec<&Expr>) =
+                    args.iter().partition(|x| draws(x));
+                certain.into_iter().chain(random).rfold(none(), |rest, next| {
+                    either(next, if *op == Op::And { [rest, none()] } else { [none(), rest] })
+                })
+            }
+            (_, args) => Self::All(args.iter().map(of).collect()),
+        }
+    }
+
+    /// The next draw to make, if any is still to be made.
+    fn next(&self, draws: &[Draw], slots: &[f64]) -> Option<usize> {
+        match self {
+            Self::Draw(at) => (slots[slots.len() - draws.len() + at].is_nan())
+                .then(|| draws[*at].needs.next(draws, slots).unwrap_or(*at)),
+            Self::All(all) => all.iter().find_map(|needs| needs.next(draws, slots)),
+            Self::Either(first, condition, cases) => (first.next(draws, slots))
+                .or_else(|| cases[usize::from(!condition.holds(slots))].next(draws, slots)),
+        }
+    }
 }
 
 impl Values {
@@ -133,10 +190,17 @@ impl Values {
                     }),
             )
         };
-        let formulas = formulas.map(|formula| compile(&formula.rewrite(&mut as_slot))).collect();
-        let compiled =
-            |(law, operands): (Law, &[Expr])| (law, operands.iter().map(compile).collect());
-        Self { draws: draws.iter().filter_map(Law::of).map(compiled).collect(), formulas }
+        let formulas: Vec<Expr> = formulas.map(|formula| formula.rewrite(&mut as_slot)).collect();
+        let compiled = |all: &[Expr]| all.iter().map(compile).collect();
+        let needs =
+            |all: &[Expr]| Needs::All(all.iter().map(|x| Needs::of(x, slots, compile)).collect());
+        let draw =
+            |(law, operands)| Draw { law, operands: compiled(operands), needs: needs(operands) };
+        Self {
+            draws: draws.iter().filter_map(Law::of).map(draw).collect(),
+            formulas: compiled(&formulas),
+            needs: needs(&formulas),
+        }
     }
 
     pub fn are_random(&self) -> bool {
@@ -150,28 +214,32 @@ impl Values {
 
     /// The values that they can take together, with the probability of each, or why there are none.
     pub fn outcomes(&self, state: &[f64]) -> Result<Vec<(Vec<f64>, f64)>, String> {
-        let mut open = vec![(state.to_vec(), 1.0)];
-        for (law, operands) in &self.draws {
-            for (slots, chance) in std::mem::take(&mut open) {
-                let operands: Vec<f64> = operands.iter().map(|x| x.eval(&slots)).collect();
-                let drawn = law.outcomes(&operands).ok_or_else(|| {
-                    let operands: Vec<String> = operands.iter().copied().map(number).collect();
-                    format!(
-                        "draws from {}({}), which is no distribution",
-                        law.name(),
-                        operands.join(", ")
-                    )
-                })?;
-                let likely = drawn.into_iter().filter(|(_, p)| p * chance > 0.0);
-                open.extend(likely.map(|(value, p)| ([&slots[..], &[value]].concat(), p * chance)));
-                if open.len() > limits::OUTCOMES {
-                    return Err(format!(
-                        "has more than the limit of {} outcomes",
-                        limits::OUTCOMES
-                    ));
-                }
+        let mut open = vec![([state, &vec![f64::NAN; self.draws.len()]].concat(), 1.0)];
+        let mut outcomes = Vec::new();
+        while let Some((slots, chance)) = open.pop() {
+            let Some(at) = self.needs.next(&self.draws, &slots) else {
+                outcomes.push((self.certain(&slots), chance));
+                continue;
+            };
+            let Draw { law, operands, .. } = &self.draws[at];
+            let operands: Vec<f64> = operands.iter().map(|x| x.eval(&slots)).collect();
+            let drawn = law.outcomes(&operands).ok_or_else(|| {
+                let operands: Vec<String> = operands.iter().copied().map(number).collect();
+                format!(
+                    "draws from {}({}), which is no distribution",
+                    law.name(),
+                    operands.join(", ")
+                )
+            })?;
+            for (value, p) in drawn.into_iter().rev().filter(|(_, p)| p * chance > 0.0) {
+                let mut slots = slots.clone();
+                slots[state.len() + at] = value;
+                open.push((slots, p * chance));
+            }
+            if open.len() + outcomes.len() > limits::OUTCOMES {
+                return Err(format!("has more than the limit of {} outcomes", limits::OUTCOMES));
             }
         }
-        Ok(open.into_iter().map(|(slots, chance)| (self.certain(&slots), chance)).collect())
+        Ok(outcomes)
     }
 }

@@ -18,6 +18,7 @@ pub struct Law {
     /// The guards in which what a reactant has or needs is a formula.
     computed_guards: Vec<Compiled>,
     formula: Compiled,
+    is_half: bool,
     /// The slot that the formula reads, if it is only one, and its values for small counts.
     table: (usize, Vec<f64>),
 }
@@ -49,7 +50,7 @@ impl Law {
             _ => (0, Vec::new()),
         };
         let formula = compiled(formula);
-        Self { reaction: index, least, computed_guards, formula, table }
+        Self { reaction: index, least, computed_guards, formula, is_half: reaction.is_half, table }
     }
 
     #[inline]
@@ -57,7 +58,9 @@ impl Law {
         if self.least.iter().any(|&(slot, need)| state[slot] < need)
             || self.computed_guards.iter().any(|guard| !guard.holds(state))
         {
-            return 0.0;
+            // A negative half is a rate of the other direction, which no guard may hide.
+            let hidden = if self.is_half { self.formula.eval(state) } else { 0.0 };
+            return if hidden < 0.0 && hidden.is_finite() { hidden } else { 0.0 };
         }
         let (slot, values) = &self.table;
         values

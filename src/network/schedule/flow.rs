@@ -1,5 +1,6 @@
 //! Solving rate rules from a start: by a formula where there is one, and else by a Taylor step.
 
+use super::rounding::{Carried, Digits, FORMULA_ERROR, Rounding, SMALLEST};
 use super::waves::Waves;
 use crate::base::problem::Problem;
 use crate::base::text::number;
@@ -12,15 +13,13 @@ use crate::network::{RateRule, Variable};
 const DEGREE: usize = 20;
 /// The error that a step may make, relative to the variable's size.
 const STEP_ERROR: f64 = 1e-12;
-/// The rounding error that a closed form may have, likewise.
-const FORMULA_ERROR: f64 = 1e-12;
 /// The shares of the horizon at which the size of a formula is taken. The middle one is uneven, so
 /// that it is not a zero of a wave.
 const SIZE_SAMPLES: [f64; 3] = [0.0, 0.37, 1.0];
 /// Its rounding is taken early, where its terms cancel most.
 const EARLY_SAMPLE: f64 = 0.01;
-/// A variable smaller than this is followed to this absolute size only.
-const SMALLEST: f64 = 1e-30;
+/// A stage that never ends is followed this far, in multiples of its start or of a unit of time.
+const ENDLESS: f64 = 100.0;
 /// A step is shortened by this factor until it is good enough, at most this many times.
 const SHORTENING: f64 = 0.7;
 const TRIES: usize = 150;
@@ -31,6 +30,8 @@ pub struct Flows {
     pub formulas: Vec<Expr>,
     /// Where a numerical step ends, if any formula comes from one.
     pub step_end: Option<f64>,
+    /// The rules that have a closed form.
+    closed: Vec<(RateRule, Rounding)>,
 }
 
 impl Flows {
@@ -49,16 +50,22 @@ impl Flows {
         };
         let span = Span { start, length: horizon - start, elapsed };
         let mut open: Vec<RateRule> = rules.to_vec();
+        let mut closed = Vec::new();
         loop {
-            let closed = |(at, rule): (usize, &RateRule)| {
+            let solved = |(at, rule): (usize, &RateRule)| {
                 Some((at, span.closed_form(rule, values[rule.slot])?))
             };
-            let Some((at, formula)) = open.iter().enumerate().find_map(closed) else { break };
-            formulas[open.remove(at).slot] = formula;
+            let Some((at, (formula, rounding))) = open.iter().enumerate().find_map(solved) else {
+                break;
+            };
+            formulas[open[at].slot] = formula;
+            closed.push((open.remove(at), rounding));
             open.iter_mut()
                 .for_each(|rule| rule.rate = rule.rate.filled(&|slot| formulas[slot].clone()));
         }
-        let Some(first) = open.first() else { return Ok(Self { formulas, step_end: None }) };
+        let Some(first) = open.first() else {
+            return Ok(Self { formulas, step_end: None, closed });
+        };
         if horizon.is_infinite() {
             return Err(never_settles().at(&first.place));
         }
@@ -70,7 +77,38 @@ impl Flows {
             Problem::new(cause, "give its solution as an assignment rule, or shorten the time bound").at(&first.place)
         })?;
         let end = if step < span.length { instant(start + step) } else { f64::INFINITY };
-        Ok(Self { formulas, step_end: Some(end) })
+        Ok(Self { formulas, step_end: Some(end), closed })
+    }
+
+    /// Whether the formulas are only an estimate from `start` to `end`. `carried` is by slot, and
+    /// becomes what it is at the end.
+    pub fn are_estimates(
+        &self,
+        [start, end, horizon]: [f64; 3],
+        carried: &mut [Carried],
+        variables: &[Variable],
+    ) -> Result<bool, Problem> {
+        let [end, horizon] = [end, horizon]
+            .map(|time| if time.is_finite() { time } else { ENDLESS * start.max(1.0) });
+        let later = SIZE_SAMPLES.map(|share| start + share * (horizon - start));
+        let mut are_estimates = self.step_end.is_some();
+        for (RateRule { slot, place, .. }, rounding) in &self.closed {
+            match rounding.charge(&self.formulas[*slot], [start, end], &later, &mut carried[*slot])
+            {
+                Digits::Kept => {}
+                Digits::Some => are_estimates = true,
+                Digits::Lost => {
+                    let (id, end) = (&variables[*slot].id, number(end));
+                    let cause = format!(
+                        "the rate rule for `{id}` is unstable: it makes a rounding error grow, and by time {end} that swamps the solution"
+                    );
+                    let way_out =
+                        "give its solution as an assignment rule, or shorten the time bound";
+                    return Err(Problem::new(cause, way_out).at(place));
+                }
+            }
+        }
+        Ok(are_estimates)
     }
 }
 
@@ -134,36 +172,58 @@ impl Span {
         Expr::apply(Op::Exp, [times(Expr::Number(rate), self.elapsed.clone())]).fold_top()
     }
 
-    /// The solution of y' = rate·y + source that starts at 0.
-    fn response(&self, rate: f64, source: &Expr) -> Option<Expr> {
+    /// The solution of y' = rate·y + source that starts at 0, and the sum of the sizes of its terms.
+    fn response(&self, rate: f64, source: &Expr) -> Option<[Expr; 2]> {
         let particular = Waves::of(source, self.start)?.response(rate);
-        let at_start = particular.written(&Expr::Number(0.0)).constant()?;
-        Some(plus(
-            particular.written(&self.elapsed),
-            times(Expr::Number(-at_start), self.growth(rate)),
-        ))
+        let from_zero = |waves: &Waves, sign: f64| {
+            let at_start = waves.written(&Expr::Number(0.0)).constant()?;
+            let homogeneous = times(Expr::Number(sign * at_start), self.growth(rate));
+            waves.keeps_what_grows().then(|| plus(waves.written(&self.elapsed), homogeneous))
+        };
+        Some([from_zero(&particular, -1.0)?, from_zero(&particular.sizes(), 1.0)?])
     }
 
     /// For linear rules, and for logistic growth.
-    fn closed_form(&self, rule: &RateRule, first: f64) -> Option<Expr> {
+    fn closed_form(&self, rule: &RateRule, first: f64) -> Option<(Expr, Rounding)> {
         let (number, [source, rate, crowding]) = (Expr::Number, quadratic(&rule.rate, rule.slot)?);
-        let formula = match (source.constant(), rate.constant(), crowding.constant()?) {
-            (_, Some(rate), 0.0) => {
-                plus(times(number(first), self.growth(rate)), self.response(rate, &source)?)
-            }
-            (Some(0.0), None, 0.0) => {
-                times(number(first), Expr::apply(Op::Exp, [self.response(0.0, &rate)?]))
-            }
-            (Some(0.0), ..) if first == 0.0 => number(0.0),
-            (Some(0.0), Some(rate), crowding) if crowding * first < 0.0 => {
-                // The inverse of y follows a linear rule.
-                let added = self.response(-rate, &number(-crowding * first))?;
-                number(first).over(plus(self.growth(-rate), added))
-            }
-            _ => return None,
-        };
+        let (formula, terms, growth) =
+            match (source.constant(), rate.constant(), crowding.constant()?) {
+                (_, Some(rate), 0.0) => {
+                    let ([response, terms], growth) =
+                        (self.response(rate, &source)?, self.growth(rate));
+                    let terms = plus(times(number(first.abs()), growth.clone()), terms);
+                    (plus(times(number(first), growth.clone()), response), terms, growth)
+                }
+                (Some(0.0), ..) if first == 0.0 => {
+                    // What is 0 by underflow may grow at any rate, if that has no integral.
+                    let exponent =
+                        self.response(0.0, &rate).map_or(number(f64::INFINITY), |[x, _]| x);
+                    (number(0.0), number(0.0), Expr::apply(Op::Exp, [exponent]))
+                }
+                (Some(0.0), None, 0.0) => {
+                    let [exponent, terms] = self.response(0.0, &rate)?;
+                    let growth = Expr::apply(Op::Exp, [exponent]);
+                    let size = times(number(first.abs()), growth.clone());
+                    (
+                        times(number(first), growth.clone()),
+                        times(size, plus(number(1.0), terms)),
+                        growth,
+                    )
+                }
+                (Some(0.0), Some(rate), crowding) if crowding * first < 0.0 => {
+                    // The inverse of y follows a linear rule.
+                    let [added, terms] = self.response(-rate, &number(-crowding * first))?;
+                    let below = plus(self.growth(-rate), added);
+                    let per_square = |x: Expr| x.over(below.clone()).over(below.clone());
+                    let terms =
+                        times(number(first.abs()), per_square(plus(self.growth(-rate), terms)));
+                    (number(first).over(below.clone()), terms, per_square(self.growth(-rate)))
+                }
+                _ => return None,
+            };
         let is_finite = !formula.any(&|part| part.constant().is_some_and(|x| !x.is_finite()));
-        Some(formula).filter(|formula| is_finite && self.keeps_its_digits(formula))
+        (is_finite && self.keeps_its_digits(&formula))
+            .then_some((formula, Rounding { terms, growth }))
     }
 
     /// A formula is a difference of far larger terms where a rate is tiny beside the horizon.

@@ -1,6 +1,7 @@
 //! Running what is known in advance, to cut time into stages. These files know no SBML.
 
 mod flow;
+mod rounding;
 mod waves;
 
 use std::collections::VecDeque;
@@ -15,6 +16,7 @@ use crate::base::text::{listed, number};
 use crate::base::time::{Moment, is_same_instant};
 use crate::expr::Expr;
 use flow::Flows;
+use rounding::Carried;
 
 /// The search for the next change looks this much further each time, and to the horizon at last.
 const WIDENING: f64 = 4.0;
@@ -22,7 +24,7 @@ const WIDENINGS: usize = 30;
 
 pub struct Timeline {
     pub stages: Vec<Stage>,
-    /// Whether a rate rule was integrated numerically.
+    /// Whether a rate rule was integrated numerically, or its formula has lost digits to rounding.
     pub is_estimate: bool,
 }
 
@@ -42,6 +44,8 @@ struct Scheduler<'a> {
     setters: Vec<Event>,
     /// By slot. Those of the state keep their initial values.
     values: Vec<f64>,
+    /// By slot: what rounding has done to its value.
+    carried: Vec<Carried>,
     /// The triggers of the setters and of the delayed events, as they last were.
     setter_triggers: Vec<bool>,
     delayed_triggers: Vec<bool>,
@@ -114,6 +118,7 @@ impl<'a> Scheduler<'a> {
         Ok(Self {
             upcoming: (!parts.is_scheduled()).then(all_changes).transpose()?.map(VecDeque::from),
             values: parts.variables.iter().map(|variable| variable.initial).collect(),
+            carried: vec![Carried::default(); parts.variables.len()],
             setter_triggers: setters.iter().map(|event| event.initial_value).collect(),
             delayed_triggers: parts.delayed.iter().map(|event| event.initial_value).collect(),
             waiting: Vec::new(),
@@ -153,13 +158,15 @@ impl<'a> Scheduler<'a> {
         let next = earlier(self.next_change(&flows.formulas, start, limit, last_length)?, planned);
         let end = next.time.min(parts.horizon);
         let clock = timing::clock(start, end);
+        let span = [start.time, end, parts.horizon];
+        let is_estimate = flows.are_estimates(span, &mut self.carried, &parts.variables)?;
         let stage = Stage { start, end, clock, arriving, due, formulas: flows.formulas };
         self.confirm(&stage, &smooth, next)?;
         for rule in parts.rate_rules.iter().filter(|_| end.is_finite()) {
             self.values[rule.slot] =
                 stage.formulas[rule.slot].at_time(end).constant().unwrap_or(f64::NAN);
         }
-        Ok((stage, next, flows.step_end.is_some()))
+        Ok((stage, next, is_estimate))
     }
 
     /// A slot's value if it holds still between events, and else the slot.
@@ -237,6 +244,7 @@ impl<'a> Scheduler<'a> {
             let what = "put a variable on the threshold of a trigger just after a strict comparison, which is not supported";
             return Err(refusal(what).with_way_out("write >= for > and <= for < in their triggers"));
         }
+        reset.iter().for_each(|&slot| self.carried[slot].reset(self.values[slot], values[slot]));
         self.values = values;
         self.setter_triggers = events.triggers(&self.values);
         self.setter_triggers.truncate(self.setters.len());

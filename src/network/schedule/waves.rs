@@ -26,6 +26,22 @@ pub struct Waves(Vec<Wave>);
 
 impl Waves {
     pub fn of(expr: &Expr, start: f64) -> Option<Self> {
+        Self::read(expr, start).filter(Self::keeps_what_grows)
+    }
+
+    /// False where the size of a term has underflowed, as that of `exp(t − 800)` does.
+    pub fn keeps_what_grows(&self) -> bool {
+        self.0.iter().all(|wave| wave.size.is_normal() || wave.growth <= 0.0)
+    }
+
+    /// The sum of the largest values that its terms can have.
+    pub fn sizes(&self) -> Self {
+        let size =
+            |wave: &Wave| Wave { size: wave.size.abs(), frequency: 0.0, phase: 0.0, ..*wave };
+        Self(self.0.iter().map(size).collect())
+    }
+
+    fn read(expr: &Expr, start: f64) -> Option<Self> {
         let since_start =
             |expr: &Expr| line(expr).map(|[slope, base]| [slope, base + slope * start]);
         if let Some([slope, base]) = since_start(expr) {

@@ -4,12 +4,16 @@ use indexmap::IndexSet;
 
 use crate::base::text::{listed, number};
 use crate::network::{Doubt, Network, Settings};
-use crate::sbml::{Document, Kind, MOLE, Species};
+use crate::sbml::{Document, Kind, MOLE, Reaction, Species, Substance};
 
 /// The names by which writers mean time, though SBML has a symbol of its own for it.
 const TIME_NAMES: [&str; 4] = ["t", "time", "Time", "T"];
 /// The largest power of ten that is tried for `--scale`.
 const LARGEST_SCALE: i32 = 9;
+
+/// The powers of ten by which the unit of a law may differ from that of its species. More is an
+/// oversight in the file.
+const UNITS_APART: f64 = 6.5;
 
 const IGNORE_VOLUMES: &str =
     "--ignore-volumes, which takes every size as 1, and so concentrations as counts";
@@ -75,6 +79,26 @@ impl Hints<'_> {
         })
     }
 
+    /// Whether `--units` changes any amount, and reads no law in moles for a species in molecules.
+    fn has_units_to_convert(&self) -> bool {
+        let size = |unit: &Result<Substance, _>| unit.as_ref().map_or(1.0, |unit| unit.molecules);
+        let fits = |reaction: &Reaction| {
+            let parts = reaction.reactants.iter().chain(&reaction.products);
+            let mut kinds =
+                parts.filter_map(|part| Some(&self.document.symbols.get(&*part.species)?.kind));
+            kinds.all(|kind| match kind {
+                Kind::Species(species)
+                    if !species.boundary && species.conversion_factor.is_none() =>
+                {
+                    (size(&reaction.extent) / size(&species.unit)).log10().abs() <= UNITS_APART
+                }
+                _ => true,
+            })
+        };
+        self.species().any(|species| size(&species.unit) != 1.0)
+            && self.document.reactions.iter().all(fits)
+    }
+
     /// A law that names a compartment was written with its size in mind.
     fn laws_use_sizes(&self) -> bool {
         let laws = self.document.reactions.iter().filter_map(|reaction| reaction.law.as_ref());
@@ -108,9 +132,10 @@ impl Hints<'_> {
         let mut options = Vec::new();
         let is_unscaled = self.settings.scale.is_none() && !self.settings.units;
         let by_units = "--units, which converts by the units that the file declares";
-        if is_unscaled && self.loads(|s| s.units = true) {
+        let may_convert = is_unscaled && self.has_units_to_convert();
+        if may_convert && self.loads(|s| s.units = true) {
             options.push(by_units.into());
-        } else if is_unscaled && self.loads(|s| (s.units, s.round) = (true, true)) {
+        } else if may_convert && self.loads(|s| (s.units, s.round) = (true, true)) {
             options.push(format!("--round with {by_units}"));
         }
         if self.loads(|s| s.ignore_volumes = true) {
@@ -171,9 +196,12 @@ impl Hints<'_> {
     /// Most files say "mole" and mean molecules, so only a unit that someone chose gets a note.
     fn on_units(&self) -> Option<String> {
         let mut units = self.species().filter_map(|species| species.unit.as_ref().ok());
-        let chosen = units.find(|unit| unit.molecules != 1.0 && unit.molecules != MOLE);
+        let chosen =
+            units.find(|unit| unit.molecules != 1.0 && unit.molecules != self.document.avogadro);
         let unit = chosen.filter(|_| self.settings.scale.is_none() && !self.settings.units)?;
-        let way_out = if self.loads(|s| s.units = true) {
+        let way_out = if !self.has_units_to_convert() {
+            "the laws are declared in a unit of another order, so --units would not do"
+        } else if self.loads(|s| s.units = true) {
             "pass --units to convert them"
         } else if self.loads(|s| (s.units, s.round) = (true, true)) {
             "pass --units --round to convert them"

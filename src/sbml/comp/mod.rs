@@ -48,6 +48,8 @@ pub struct Hierarchy {
     pub instances: Vec<Instance>,
     pub problems: Vec<Problem>,
     pub notes: Vec<String>,
+    /// The molecules in a mole.
+    pub avogadro: f64,
     deleted: HashSet<Key>,
     replaced: HashMap<Key, (Occurrence, Option<Factor>)>,
     /// An element that replaces one of its parent model takes that one's id.

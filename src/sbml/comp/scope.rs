@@ -97,12 +97,18 @@ impl<'a> Scope<'a> {
     pub fn mention(self, element: &Rc<Element>) -> Expr {
         let (standing, factors) = self.hierarchy.follow(self.occurrence(element));
         let name = Expr::name(&self.hierarchy.flat_id(&standing).unwrap_or_default());
-        if &*element.name != "reaction" {
+        if &*standing.element.name != "reaction" {
             return name.over(self.product(factors));
         }
-        // A replacement's own factor stands in for those of the submodels below it.
-        let outside = factors.first().map_or(self, |(index, _)| Self { index: *index, ..self });
-        name.over(self.product(factors).times(outside.law_factor()))
+        // Only the factors of the models around both are undone. Inside those, a replacement is
+        // read as it is, with no factor but its own.
+        let around = |scope: Self| std::iter::successors(Some(scope), |scope| scope.parent());
+        let holds_it = |outer: &Self| {
+            around(Self { index: standing.instance, ..self })
+                .any(|scope| scope.index == outer.index)
+        };
+        let shared = around(self).find(holds_it).unwrap_or(self);
+        name.over(self.product(factors).times(shared.law_factor()))
     }
 
     /// [`translate`](Self::translate), where the time bound of an iBioSim operator stays a

@@ -30,6 +30,7 @@ pub fn document(hierarchy: &Hierarchy) -> Document {
         Reader { scope, document: &mut document, remarks: &mut remarks }.model();
     }
     size_points(&mut document);
+    document.avogadro = hierarchy.avogadro;
     document.notes = hierarchy.notes.iter().cloned().chain(remarks.notes()).collect();
     document
 }

@@ -1,5 +1,7 @@
 //! What a file means.
 
+mod archives;
+mod checked_splits;
 mod left_out;
 mod real_files;
 mod respelling;
@@ -7,6 +9,7 @@ mod reversible;
 mod schedules;
 mod timed_events;
 mod varying;
+mod waits_and_draws;
 
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};

@@ -66,6 +66,30 @@ fn whole_amounts_in_millimoles_are_molecules_with_a_note() {
 }
 
 #[test]
+fn units_are_not_offered_where_laws_would_be_in_moles_and_species_in_molecules() {
+    let text = Sbml::new("X=2.5").reaction("-> X", "2").text();
+    let text = text.replace("id=\"X\"", "id=\"X\" substanceUnits=\"item\"");
+    let level2 = text.replace("level3/version2/core", "level2/version4");
+    for text in [&level2, &in_unit(&text, r#"kind="mole""#)] {
+        assert!(!described(text, &[]).refuses("--round").stderr.contains("--units"));
+    }
+    described(&level2, &["--units", "--round"]).refuses("would be read in moles");
+}
+
+#[test]
+fn a_mole_is_the_avogadro_number_of_the_file() {
+    for number in ["@avogadro", "6.022e23", "NA"] {
+        let model =
+            Sbml::new("X=0").reaction("-> X", &format!("(/ (<= (* X {number}) 2) {number})"));
+        let model = if number == "NA" { model.parameter("NA", 6.023e23) } else { model };
+        let text = in_unit(&model.text(), r#"kind="mole""#);
+        for flags in [&["--units"][..], &["--scale", "avogadro"]] {
+            assert_value(&text, "P=? [ F=1 X=3 ]", flags, poisson_at_least(1.0, 3));
+        }
+    }
+}
+
+#[test]
 fn a_square_counts_pairs_on_request() {
     for law in ["(* 3 (^ X 2))", "(* X 3 X)"] {
         let model = Sbml::new("X=2 Y=0").reaction("2*X -> Y", law);

@@ -8,6 +8,7 @@ use std::collections::HashMap;
 
 use petgraph::unionfind::UnionFind;
 
+use super::catalysts::stops_at_what_stays;
 use super::expansion::{Leaf, Participants, trials, value_at_least, vanishes_without};
 use crate::expr::{Domain, Expr, Op, is_never_negative};
 
@@ -100,7 +101,7 @@ impl<'a> Directions<'a> {
                 families.union(at, *first_with.entry(constant).or_insert(at));
             }
         }
-        let (labels, Participants { used_up, made }) =
+        let (labels, Participants { used_up, made, .. }) =
             (families.into_labeling(), self.participants);
         for label in (0..labels.len()).filter(|&at| labels[at] == at) {
             let family = self.live(|at, _| labels[at] == label);
@@ -112,7 +113,16 @@ impl<'a> Directions<'a> {
             let needs_both =
                 [used_up, made].iter().all(|side| vanishes_without(&total, self.domains, side));
             if family.len() > 1 && !needs_both {
-                let side = either(drives(used_up, 1.0), drives(made, -1.0));
+                let has = |test: fn(&Leaf) -> bool| family.iter().any(|&at| test(&self.leaves[at]));
+                let is_catalysed = has(|leaf| leaf.is_catalysed);
+                // k·A·B − k·B²/K vanishes without B, and yet holds both directions.
+                let holds_both = is_catalysed
+                    && has(|leaf| !leaf.is_positive && leaf.needs_what_is_made)
+                    && !stops_at_what_stays(&total, self.participants, self.domains);
+                let side = either(
+                    drives(used_up, 1.0) || is_catalysed && is_never_negative(&total, self.domains),
+                    drives(made, -1.0) && !holds_both,
+                );
                 family.into_iter().for_each(|at| self.settled[at] = side);
             }
         }
@@ -183,7 +193,7 @@ impl<'a> Directions<'a> {
     fn settle_free_terms(&mut self, is_asked: bool) {
         let is_open = |at: &usize| self.leaves[*at].is_free() && self.settled[*at].is_none();
         let free: Vec<usize> = (0..self.leaves.len()).filter(is_open).collect();
-        let Participants { used_up, made } = self.participants;
+        let Participants { used_up, made, .. } = self.participants;
         let total = self.sum(free.iter().copied().filter(|&at| !self.leaves[at].is_idle));
         let reads_products = made.iter().any(|(slot, _)| total.slots().contains(slot));
         let may_be_reverse = made.is_empty() || is_asked || reads_products;
@@ -195,7 +205,9 @@ impl<'a> Directions<'a> {
             || !may_be_reverse
         {
             Some(false)
-        } else if vanishes_without(&total, self.domains, made) {
+        } else if vanishes_without(&total, self.domains, made)
+            && !free.iter().any(|&at| self.leaves[at].is_catalysed)
+        {
             Some(true)
         } else if has_positive && self.participants.read_by(&total) > 0 {
             let negative = free.iter().filter(|&&at| !self.leaves[at].is_positive);

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::term::{Algebra, Factor, Term, addends};
 use crate::base::limits;
 use crate::base::problem::Problem;
-use crate::expr::{Domain, Expr, Formula};
+use crate::expr::{Domain, Expr, Formula, is_never_negative};
 use crate::network::initial_value;
 
 /// Sums of constants are multiplied out only while the terms are fewer than this.
@@ -20,6 +20,8 @@ const TRACE: f64 = 1e-6;
 pub struct Participants {
     pub used_up: Vec<(usize, f64)>,
     pub made: Vec<(usize, f64)>,
+    /// Those of `made` that are reactants too, with the molecules that both directions need.
+    pub staying: Vec<(usize, f64)>,
 }
 
 /// A term that is multiplied out no further.
@@ -32,6 +34,10 @@ pub struct Leaf {
     pub is_idle: bool,
     pub needs_reactants: bool,
     pub needs_products: bool,
+    /// Whether it needs more of the products than the molecules that stay.
+    pub needs_what_is_made: bool,
+    /// Whether it reads a product as the forward direction does, and so does not count as needing it.
+    pub is_catalysed: bool,
     /// The constants in it, but for those that are in every term.
     pub constants: BTreeSet<String>,
 }
@@ -59,6 +65,7 @@ impl Expansion {
                 );
                 return Err(Problem::new(cause, "write it as two reactions"));
             }
+            keep_partners_together(&mut term, algebra.domains);
             if is_whole_law && term.factors.iter().any(|f| f.sign.is_none() && f.is_sum()) {
                 term.factors.iter_mut().for_each(|factor| factor.is_common = factor.sign.is_some());
             }
@@ -96,6 +103,25 @@ impl Expansion {
             at += leaves;
         }
         terms
+    }
+}
+
+/// The `X − 1` of `X·(X − 1)` counts partners. It is positive wherever the term is not 0, and so
+/// no difference of two rates.
+fn keep_partners_together(term: &mut Term, domains: &[Domain]) {
+    let counts_partners = |term: &Term, factor: &Factor| {
+        let slots = factor.meaning.slots();
+        let is_own = |other: &Factor| other.meaning.slots() == slots && !other.meaning.reads_time();
+        if factor.sign.is_some() || slots.len() != 1 || !is_own(factor) {
+            return false;
+        }
+        let positive = term.factors.iter().filter(|other| other.sign == Some(1.0) && is_own(other));
+        let own = Term { factors: positive.chain([factor]).cloned().collect(), ..Term::default() };
+        let [.., for_many] = trials(&factor.meaning, domains, &[]);
+        for_many > 0.0 && is_never_negative(&own.meaning(), domains)
+    };
+    while let Some(at) = term.factors.iter().position(|factor| counts_partners(term, factor)) {
+        term.factors[at].sign = Some(1.0);
     }
 }
 
@@ -206,6 +232,8 @@ impl Leaf {
             is_idle,
             needs_reactants: needs(&participants.used_up),
             needs_products: needs(&participants.made),
+            needs_what_is_made: false,
+            is_catalysed: false,
             constants: constants.map(|factor| factor.base.to_string()).collect(),
             term,
             path,

@@ -4,25 +4,37 @@
 //! here. Whether each is at least 0 is checked in every state that is expanded.
 
 mod cancellation;
+mod catalysts;
 mod directions;
 mod expansion;
+pub mod open;
+mod partners;
 mod term;
 
 pub use expansion::trials;
+pub use partners::counting_partners;
 pub use term::Algebra;
 
 use crate::base::problem::Problem;
-use crate::expr::{Expr, Op, is_never_negative};
+use crate::expr::{Expr, is_never_negative};
 use directions::Directions;
 use expansion::{Expansion, Participants};
 use term::sum;
 
 pub enum Split {
+    NeverNegative,
+    /// No part of it is a reverse, though it is not proven never to be negative.
     OneWay,
     /// The forward and the reverse law.
     Halves([Expr; 2]),
     /// The halves of each of two readings.
     Unclear([[Expr; 2]; 2]),
+}
+
+impl Split {
+    pub fn is_one_way(&self) -> bool {
+        matches!(self, Self::NeverNegative | Self::OneWay)
+    }
 }
 
 /// A count that a reaction changes: its slot, and the molecules on the left and on the right.
@@ -36,7 +48,7 @@ pub fn split(
     is_asked: bool,
 ) -> Result<Split, Problem> {
     if is_never_negative(&algebra.symbols.meaning(law)?, algebra.domains) {
-        return Ok(Split::OneWay);
+        return Ok(Split::NeverNegative);
     }
     // In `2 X <-> X` both directions need the reactant, so it is read as `X <-> 2 X`.
     let has_catalyst = |gains: bool| {
@@ -46,14 +58,18 @@ pub fn split(
     let mut participants = Participants::default();
     for &(slot, [left, right]) in changes {
         match if is_mirrored { [right, left] } else { [left, right] } {
-            [left, right] if right > left => participants.made.push((slot, right)),
+            [left, right] if right > left => {
+                participants.made.push((slot, right));
+                participants.staying.extend((left > 0.0).then_some((slot, left)));
+            }
             [left, 0.0] => participants.used_up.push((slot, left)),
             _ => {}
         }
     }
     let mut term = algebra.term(law)?;
     term.negated ^= is_mirrored;
-    let expansion = Expansion::new(algebra, term, &participants)?;
+    let mut expansion = Expansion::new(algebra, term, &participants)?;
+    catalysts::mark(&mut expansion.leaves, &participants, algebra.domains);
     let halves = |reading: &[bool]| {
         let mut halves = [false, true].map(|is_reverse| {
             let chosen: Vec<bool> = reading.iter().map(|side| *side == is_reverse).collect();
@@ -78,25 +94,4 @@ pub fn split(
         }
         Err(readings) => Split::Unclear(readings.map(|reading| halves(&reading))),
     })
-}
-
-/// `law` with `id^n` as `id·(id − step)·…`, if it reads `id` only as that one factor.
-pub fn counting_partners(
-    algebra: &mut Algebra,
-    law: &Expr,
-    id: &str,
-    n: f64,
-    step: &Expr,
-) -> Result<Option<Expr>, Problem> {
-    let (mut term, name) = (algebra.term(law)?, Expr::name(id));
-    let reading = term.factors.iter().filter(|factor| factor.base.any(&|part| *part == name));
-    if !matches!(reading.collect::<Vec<_>>()[..], [only] if only.base == name && only.power == n) {
-        return Ok(None);
-    }
-    algebra.multiply(&mut term, &name, &Expr::Number(1.0 - n), 1.0 - n)?;
-    for taken in 1..n as u32 {
-        let gone = Expr::Number(taken.into()).times(step.clone());
-        term = algebra.multiplied(term, &Expr::apply(Op::Minus, [name.clone(), gone]))?;
-    }
-    sum(&[&term], false).within_limits().map(Some)
 }

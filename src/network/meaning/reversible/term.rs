@@ -4,6 +4,7 @@ use crate::base::limits;
 use crate::base::problem::Problem;
 use crate::expr::{Domain, Expr, Op, is_never_negative};
 use crate::network::meaning::symbols::Symbols;
+use crate::network::meaning::symbols::factorials::{cancelled, has_factorial};
 
 /// A constant's rule up to this size is written out, to see which constants two terms share.
 const SMALL_RULE: usize = 50;
@@ -128,7 +129,31 @@ impl Algebra<'_, '_> {
         self.multiplied(Term::default(), &law)
     }
 
-    fn without_rules(&mut self, expr: &Expr, depth: usize) -> Result<Expr, Problem> {
+    /// `law` with the factorials cancelled that take its rules and constants to see.
+    pub fn without_factorials(&mut self, law: &Expr) -> Result<Expr, Problem> {
+        if !has_factorial(&self.symbols.meaning(law)?) {
+            return Ok(law.clone());
+        }
+        let (mut filled, mut is_changed) = (Vec::new(), false);
+        let shorter = self.without_rules(law, 0)?.try_rewrite(&mut |part| {
+            if !matches!(part, Expr::Apply(Op::Factorial, _)) {
+                let shorter = cancelled(part.clone());
+                is_changed |= shorter != part;
+                return shorter.within_limits();
+            }
+            filled.push((part.clone(), "it stands in a factorial"));
+            part.try_rewrite(&mut |leaf| match leaf {
+                Expr::Name(_) => {
+                    Ok(self.symbols.meaning(&leaf)?.constant().map_or(leaf, Expr::Number))
+                }
+                _ => Ok(leaf),
+            })
+        })?;
+        self.symbols.built_in.extend(filled);
+        Ok(if is_changed { shorter } else { law.clone() })
+    }
+
+    pub(super) fn without_rules(&mut self, expr: &Expr, depth: usize) -> Result<Expr, Problem> {
         if depth > limits::NESTING {
             let cause =
                 format!("rules are nested deeper than the limit of {} levels", limits::NESTING);

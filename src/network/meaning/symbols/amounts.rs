@@ -7,7 +7,7 @@ use crate::base::problem::Problem;
 use crate::base::text::number;
 use crate::expr::{Expr, stored};
 use crate::network::{Doubt, Variable, count};
-use crate::sbml::{Kind, Reaction, Species, Substance};
+use crate::sbml::{Kind, MOLE, Reaction, Species, Substance};
 
 /// An amount in moles has a few digits, so it is a whole count if it is this close to one:
 /// 16.6054 nM in a femtolitre is 10.000006 molecules.
@@ -27,7 +27,8 @@ impl Symbols<'_> {
     /// A unit that cannot be converted is reported where a count needs it.
     fn molecules_in(&self, unit: &Result<Substance, Problem>) -> Expr {
         let declared = unit.as_ref().ok().filter(|_| self.settings.units);
-        let scale = self.settings.scale.unwrap_or(1.0);
+        let own = |scale| if scale == MOLE { self.document.avogadro } else { scale };
+        let scale = self.settings.scale.map_or(1.0, own);
         Expr::Number(scale * declared.map_or(1.0, |unit| unit.molecules))
     }
 
@@ -37,6 +38,21 @@ impl Symbols<'_> {
         let problem = problem.clone().within("--units");
         if self.problems.iter().all(|known| known.cause() != problem.cause()) {
             self.problems.push(problem);
+        }
+    }
+
+    /// A file that gives its species a unit, and none to its laws, hardly means those in moles.
+    pub fn require_stated_extent(&mut self, species: &Species, reaction: &Reaction) {
+        let (Ok(unit), Ok(extent)) = (&species.unit, &reaction.extent) else { return };
+        if extent.is_default && unit.molecules != extent.molecules {
+            let problem = Problem::new(
+                format!(
+                    "species are declared in `{}`, but the laws have no unit of their own, and so would be read in moles",
+                    unit.name
+                ),
+                "leave out --units if the amounts are molecules; or else define the unit `substance` as that of the laws",
+            );
+            self.require_unit(&Err(problem.at(&reaction.place)));
         }
     }
 

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use super::factorials::{cancelled, has_factorial};
 use super::stand_ins::{drawn_law, unprefixed};
 use crate::base::limits;
 use crate::base::problem::{Problem, suggestion};
@@ -29,12 +30,12 @@ impl<'d> Functions<'d> {
     }
 
     pub fn inline(&mut self, expr: &Expr) -> Result<Expr, Problem> {
-        self.inline_but(expr, |_, _| None)
+        without_factorials(self.inline_but(expr, |_, _| None)?)
     }
 
     /// Keeps iBioSim's property operators, which it knows by name only.
     pub fn inline_constraint(&mut self, expr: &Expr) -> Result<Expr, Problem> {
-        self.inline_but(expr, operator_call)
+        without_factorials(self.inline_but(expr, operator_call)?)
     }
 
     fn inline_but(
@@ -125,6 +126,13 @@ impl<'d> Functions<'d> {
         self.open.pop();
         self.bodies.insert(name, body.clone());
         body
+    }
+}
+
+fn without_factorials(expr: Expr) -> Result<Expr, Problem> {
+    match has_factorial(&expr) {
+        true => expr.try_rewrite(&mut |part| cancelled(part).within_limits()),
+        false => Ok(expr),
     }
 }
 

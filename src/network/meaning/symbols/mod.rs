@@ -1,6 +1,7 @@
 //! What each id stands for: at time 0, and in any state.
 
 mod amounts;
+pub mod factorials;
 mod functions;
 mod missing;
 pub mod order;
@@ -53,10 +54,21 @@ pub struct Symbols<'d> {
     pub problems: Vec<Problem>,
     pub notes: Vec<String>,
     pub doubts: Vec<Doubt>,
+    /// Expressions whose values have gone into the form of a reaction, each with the reason.
+    pub built_in: Vec<(Expr, &'static str)>,
 }
 
 impl<'d> Symbols<'d> {
     pub fn new(document: &'d Document, settings: &'d Settings) -> Self {
+        Self::with_laws(document, settings, Vec::new())
+    }
+
+    /// With other `laws` for some reactions, by symbol, wherever math reads them.
+    pub fn with_laws(
+        document: &'d Document,
+        settings: &'d Settings,
+        laws: Vec<(usize, Expr)>,
+    ) -> Self {
         let symbols = document.symbols.len();
         let mut this = Self {
             document,
@@ -77,8 +89,10 @@ impl<'d> Symbols<'d> {
             problems: document.problems.clone(),
             notes: document.notes.clone(),
             doubts: Vec::new(),
+            built_in: Vec::new(),
         };
         let starts = this.read_formulas();
+        laws.into_iter().for_each(|(at, law)| this.formulas[at] = Some(Ok(law)));
         let definitions: Vec<Meaning> =
             (0..symbols).map(|at| this.initial_definition(at, &starts[at])).collect();
         this.initial = this.evaluate(&definitions, true);

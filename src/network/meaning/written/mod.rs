@@ -48,6 +48,9 @@ impl Written {
         let mut this =
             Self { definitions, fixed, in_math, in_property, initial, ..Self::default() };
         this.laws = reactions.iter().map(|reaction| this.math(&reaction.law)).collect();
+        for (expr, reason) in &symbols.built_in {
+            this.fix(&this.math(expr), reason);
+        }
         let document = symbols.document;
         document.reactions.iter().for_each(|reaction| this.fix_participants(symbols, reaction));
         for event in &document.events {

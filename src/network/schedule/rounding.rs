@@ -1,0 +1,94 @@
+//! What a closed form loses to rounding.
+//!
+//! Its coefficients are worked out in floating point, and its start comes from the stage before. A
+//! small error in either stays small beside the terms, but not always beside their sum, and a rule
+//! that grows multiplies it.
+
+use crate::expr::{Compiled, Expr};
+
+/// The relative error of a coefficient, which takes a few operations.
+const COEFFICIENT_ERROR: f64 = 4.0 * f64::EPSILON;
+/// The error that a closed form may have, relative to the variable's size.
+pub const FORMULA_ERROR: f64 = 1e-12;
+/// A variable smaller than this is followed to this absolute size only.
+pub const SMALLEST: f64 = 1e-30;
+/// On its way up from 0, a variable is taken to be up to this many times its size. The errors of
+/// earlier stages may add up to this many times [`FORMULA_ERROR`].
+const LENIENCE: f64 = 100.0;
+/// An error of this share of all that the variable has been leaves not even an estimate.
+const LOST: f64 = 1e-3;
+/// A stage is looked at this often. The size of the variable is the largest within this many looks,
+/// so that a zero of a wave does not count.
+const LOOKS: usize = 32;
+const NEARBY: usize = 3;
+
+/// Formulas in time that bound the error of a closed form, to first order.
+pub struct Rounding {
+    /// What the variable would be if none of its terms cancelled.
+    pub terms: Expr,
+    /// By how much an error in its start has grown.
+    pub growth: Expr,
+}
+
+/// What a variable takes from one stage into the next.
+#[derive(Clone, Copy, Default)]
+pub struct Carried {
+    error: f64,
+    largest: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Digits {
+    Kept,
+    /// Enough are left for an estimate.
+    Some,
+    Lost,
+}
+
+impl Carried {
+    /// An event has changed the variable, and a share of it has that share of the error.
+    pub fn reset(&mut self, old: f64, new: f64) {
+        if new.abs() < old.abs() {
+            self.error *= (new / old).abs();
+        }
+    }
+}
+
+impl Rounding {
+    /// How good `formula` is from `start` to `end`. `later` are times up to the horizon.
+    pub fn charge(
+        &self,
+        formula: &Expr,
+        [start, end]: [f64; 2],
+        later: &[f64],
+        carried: &mut Carried,
+    ) -> Digits {
+        let [value, terms, growth] = [formula, &self.terms, &self.growth].map(Compiled::in_time);
+        // The looks are uneven, so that no wave has a zero at each.
+        let share = |look: usize| (look as f64 / LOOKS as f64).powf(1.1);
+        let times: Vec<f64> = (0..=LOOKS).map(|look| start + share(look) * (end - start)).collect();
+        let later = later.iter().filter(|&&time| time > end);
+        let sizes: Vec<f64> = times.iter().chain(later).map(|&t| value.eval(&[t]).abs()).collect();
+        let largest = |sizes: &[f64]| sizes.iter().copied().fold(SMALLEST, f64::max);
+        let (before, mut digits) = (carried.error, Digits::Kept);
+        for (look, &time) in times.iter().enumerate() {
+            let (first, last) = (look.saturating_sub(NEARBY), (look + NEARBY).min(LOOKS));
+            let nearby = largest(&sizes[first..=last]);
+            let allowed = FORMULA_ERROR * largest(&sizes[first..]).min(LENIENCE * nearby);
+            let grown = growth.eval(&[time]);
+            // What is 0 times infinity here has no error.
+            let own = (COEFFICIENT_ERROR * terms.eval(&[time])).max(0.0);
+            let inherited = (before * grown).max(0.0);
+            *carried = Carried { error: own + inherited, largest: carried.largest.max(nearby) };
+            if end > start && (own > allowed || inherited > before.max(LENIENCE * allowed)) {
+                let is_lost = grown > 1.0 && carried.error > LOST * carried.largest;
+                digits = digits.max(if is_lost { Digits::Lost } else { Digits::Some });
+            }
+        }
+        if *formula != Expr::Number(0.0) {
+            // A value below this has underflowed.
+            carried.error = carried.error.max(f64::MIN_POSITIVE);
+        }
+        digits
+    }
+}
