@@ -18,6 +18,7 @@ pub use meaning::timing::require_stepwise;
 pub use meaning::written;
 pub use reduce::slice::{Needs, System};
 pub use run::cascade::Outcomes;
+pub use run::draws::has_draw;
 pub use run::dynamics::{Phase, Timing};
 
 use crate::base::problem::{Place, Problem};

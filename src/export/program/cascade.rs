@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use super::guard::{Guard, as_shift, opposite, shift};
 use crate::expr::{Expr, Op};
-use crate::network::{Event, Variable};
+use crate::network::{Event, Variable, has_draw};
 
 /// Past this many steps for one reaction, commands are no longer easier to read than a listing.
 const STEPS: usize = 400;
@@ -83,7 +83,7 @@ impl Cascade<'_> {
     }
 
     /// The cases into which `guard` falls, where `triggers` held before `updates` were made. `None`
-    /// if the order of events is open, or the cascade is too long.
+    /// if the order of events is open, one of them draws, or the cascade is too long.
     pub fn cases<'g>(
         &self,
         guard: Guard<'g>,
@@ -108,7 +108,7 @@ impl Cascade<'_> {
             } else if case.pending.is_empty() {
                 ends.push(case);
             } else {
-                self.execute(self.next(&case)?, &mut case);
+                self.execute(self.next(&case)?, &mut case)?;
                 open.push(case);
             }
         }
@@ -160,10 +160,14 @@ impl Cascade<'_> {
         })
     }
 
-    fn execute(&self, choice: usize, case: &mut Case) {
+    /// `None` for an event that draws, as a command has one outcome.
+    fn execute(&self, choice: usize, case: &mut Case) -> Option<()> {
         let (index, at_trigger) = case.pending.remove(choice);
         let (event, now) = (&self.events[index], case.updates.clone());
         for (slot, value) in &event.assignments {
+            if has_draw(value) {
+                return None;
+            }
             let value =
                 after(value, if event.values_from_trigger_time { &at_trigger } else { &now });
             let volumes = event.volumes.iter().filter(|(of, _)| of == slot);
@@ -173,5 +177,6 @@ impl Cascade<'_> {
                 .insert(*slot, if self.variables[*slot].is_count { nearest(value) } else { value });
         }
         case.fired.push(index);
+        Some(())
     }
 }
