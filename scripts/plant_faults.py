@@ -1,6 +1,7 @@
 #!/usr/bin/env python3
 """Plants one fault at a time in a copy of the project, and requires the tests to catch each."""
 
+import argparse
 import os
 import shutil
 import subprocess
@@ -39,6 +40,18 @@ FAULTS = [
     ("solve/projection/sliding/control.rs", "error += lost + rounding", "error += rounding"),
     ("solve/projection/sliding/step.rs", "scalars.at_least * mass", "scalars.exactly * mass"),
     ("solve/varying/mod.rs", "+= stepped.norm_error +", "+= 0.0 * stepped.norm_error +"),
+    (
+        "solve/longrun/drift/means.rs",
+        "{ height + speed * span }",
+        "{ height + 0.1 * speed * span }",
+    ),
+    (
+        "solve/sensitivity/stretch.rs",
+        "weight / rate * mass[from]",
+        "0.999 * weight / rate * mass[from]",
+    ),
+    ("network/reduce/lump/partition.rs", "<= ROUNDING * least.abs()", "<= 0.01 * least.abs()"),
+    ("api/likelihood.rs", "(1.0 + relative) + absolute", "(1.0 + relative) + 0.0 * absolute"),
     ("chain/expand.rs", "self.rate_id(a + b)", "self.rate_id(a.max(b))"),
     ("export/table.rs", "to_sink += rate", "to_sink = rate"),
     ("export/properties/queries.rs", '& !\\"sink\\")', "& true)"),
@@ -50,7 +63,7 @@ FAULTS = [
 TEST_SECONDS = 180
 
 
-def passes(copy: Path) -> bool:
+def passes(copy: Path, tests: list[str]) -> bool:
     """Light optimisation without debug information keeps each rebuild short."""
     environment = {name: value for name, value in os.environ.items() if name != "PRISM"}
     environment.update(CARGO_PROFILE_DEV_OPT_LEVEL="1", CARGO_PROFILE_DEV_DEBUG="false")
@@ -58,7 +71,7 @@ def passes(copy: Path) -> bool:
     environment.setdefault("CARGO_TARGET_DIR", str(PROJECT / "target/faults"))
 
     def call(*words: str) -> bool:
-        line = ["cargo", "nextest", "run", "--lib", "--test=it", *words]
+        line = ["cargo", "nextest", "run", "--test=it", *(tests or ["--lib"]), *words]
         done = subprocess.run(line, cwd=copy, env=environment, capture_output=True, check=False)
         return done.returncode == 0
 
@@ -68,7 +81,19 @@ def passes(copy: Path) -> bool:
 
 
 def main() -> None:
-    chosen = [fault for fault in FAULTS if fault[0] in sys.argv[1:] or len(sys.argv) == 1]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help="plant only in files whose path has one of these")
+    parser.add_argument(
+        "--tests", nargs="+", default=[], help="run only the tests in tests/it/ with these names"
+    )
+    asked = parser.parse_args()
+    chosen = [fault for fault in FAULTS if any(part in fault[0] for part in asked.parts or [""])]
+    if not chosen:
+        sys.exit("no fault is in such a file")
+    for name, right, _ in chosen:
+        path = PROJECT / "src" / name
+        if not path.exists() or right not in path.read_text():
+            sys.exit(f"{name} no longer has `{right}`")
     missed = 0
     with tempfile.TemporaryDirectory() as scratch:
         copy = Path(scratch, "project")
@@ -77,15 +102,13 @@ def main() -> None:
         (copy / ".config").mkdir()
         limit = f'slow-timeout = {{ period = "{TEST_SECONDS}s", terminate-after = 1 }}'
         (copy / ".config/nextest.toml").write_text(f"[profile.default]\n{limit}\n")
-        if not passes(copy):
+        if not passes(copy, asked.tests):
             sys.exit("the tests fail with no fault planted")
         for name, right, wrong in chosen:
             path = copy / "src" / name
             original = path.read_text()
-            if right not in original:
-                sys.exit(f"{name} no longer has `{right}`")
             path.write_text(original.replace(right, wrong, 1))
-            is_missed = passes(copy)
+            is_missed = passes(copy, asked.tests)
             path.write_text(original)
             missed += is_missed
             print(
