@@ -79,7 +79,7 @@ fn the_hierarchical_toggle_answers_across_its_first_event() {
     let solved = run(&asking(&path, &["P=? [ F<=2500 LacI<20 & TetR>40 ]"], &options)).exits(0);
     assert_eq!(solved.json["chain"]["phases"], 2);
     let seen = &solved.result(0)["simulation"];
-    assert_meets(solved.result(0), [number(&seen["low"]), number(&seen["high"])]);
+    assert_meets(solved.result(0), [number(&seen["low"]), number(&seen["high"])], 0.1);
 }
 
 #[test]

@@ -9,6 +9,7 @@ mod limits;
 mod manual;
 mod meaning;
 mod outputs;
+mod pairs;
 mod prism;
 mod public_data;
 mod published;

@@ -50,9 +50,7 @@ fn rare_events_reach_a_relative_window() {
     for (name, share, reference) in references {
         let path = format!("{cases}/{name}.xml");
         let solved = run(&[&path, "--rel-window", &share.to_string(), "--no-export"]).exits(0);
-        assert_meets(solved.result(0), reference);
-        let [lower, upper] = bounds(solved.result(0));
-        assert!(upper - lower <= share * upper);
+        assert_meets(solved.result(0), reference, share * bounds(solved.result(0))[1]);
     }
 }
 
@@ -73,21 +71,26 @@ fn circuits_overlap_the_bounds_of_stamina_with_fewer_states() {
     ];
     for (name, property, states, range) in published {
         let solved = solve(name, property, ["--window", "1e-3"]);
-        assert_meets(solved.result(0), range);
-        let [lower, upper] = bounds(solved.result(0));
-        assert!(upper - lower <= 1e-3 && solved.states() < states);
+        assert_meets(solved.result(0), range, 1e-3);
+        assert!(solved.states() < states);
     }
 }
 
 #[test]
 fn the_designs_of_ibiosim_run_from_their_own_constraints() {
     let Some(folder) = data("wild/ibiosim") else { return };
-    for (name, kind) in
-        [("Repressilator", "estimate"), ("lambda_markov", "bounds"), ("Majority", "bounds")]
-    {
+    // So few states say nothing of the long run of the first, and little of the last.
+    let designs = [
+        ("Repressilator", 4, "estimate", 1.0),
+        ("lambda_markov", 0, "bounds", 1e-3),
+        ("Majority", 4, "bounds", 0.99),
+    ];
+    for (name, code, kind, window) in designs {
         let solved =
             run(&[&format!("{folder}/{name}.xml"), "--max-states", "20000", "--no-export"]);
-        assert!(matches!(solved.code, Some(0 | 4)) && solved.states() <= 20000.0, "{solved:?}");
+        let solved = solved.exits(code);
+        let [lower, upper] = bounds(solved.result(0));
+        assert!(upper - lower <= window && solved.states() <= 20000.0, "{solved:?}");
         assert_eq!(solved.result(0)["kind"], kind);
     }
 }

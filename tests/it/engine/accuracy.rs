@@ -79,22 +79,27 @@ fn short_lived_states_do_not_set_the_pace_of_a_rare_event() {
     let options =
         ["-p", "P=? [ F<=10 N>=40 ]", "--keep-all", "--rel-window", "0.05", "--no-export"];
     let truth = poisson_at_least(10.0, 40);
-    assert_meets(run_on(relay.text(), &options).exits(0).result(0), [truth * (1.0 - 1e-6), truth]);
+    assert_meets(
+        run_on(relay.text(), &options).exits(0).result(0),
+        [truth * (1.0 - 1e-6), truth],
+        0.06 * truth,
+    );
 }
 
 #[test]
 fn each_budget_ends_with_valid_bounds_and_whole_files() {
     let budgets = [
-        ("--max-states", "500", "max-states"),
-        ("--max-memory", "100K", "max-memory"),
-        ("--timeout", "0.001", "timeout"),
+        ("--max-states", "500", "max-states", 0.3),
+        ("--max-memory", "100K", "max-memory", 0.4),
+        // This leaves no time for anything.
+        ("--timeout", "0.001", "timeout", 1.0),
     ];
-    for (flag, value, reason) in budgets {
+    for (flag, value, reason, window) in budgets {
         let folder = Folder::new();
         let stopped =
             folder.run(&[&fixture("toggle"), "--window", "1e-9", flag, value]).exits(4).says(flag);
         assert_eq!(stopped.json["stopped"], reason);
-        assert_holds(stopped.result(0), GLITCH, 1.0);
+        assert_holds(stopped.result(0), GLITCH, window);
         let chain = &stopped.json["chain"];
         let head = format!("{} {}\n", chain["states"], chain["transitions"]);
         assert!(folder.read("toggle-prism/toggle.tra").starts_with(&head));

@@ -4,10 +4,9 @@
 //! the sum of a binomial and a Poisson variable, whose parameters follow from a small linear
 //! equation. `SBML2PRISM_CASES` is a range of seeds.
 
-use rand_xoshiro::Xoshiro256PlusPlus;
-use rand_xoshiro::rand_core::{Rng, SeedableRng};
 use sbml2prism::{Model, Options, Property, ReadOptions, analyse};
 
+use crate::support::Dice;
 use crate::support::sbml::Sbml;
 
 /// The error of the closed form.
@@ -16,14 +15,6 @@ const SLACK: f64 = 1e-9;
 const PLACES: usize = 4;
 
 type Matrix = [[f64; PLACES]; PLACES];
-
-struct Dice(Xoshiro256PlusPlus);
-
-impl Dice {
-    fn pick<T: Copy>(&mut self, all: &[T]) -> T {
-        all[self.0.next_u64() as usize % all.len()]
-    }
-}
 
 fn product(a: &Matrix, b: &Matrix) -> Matrix {
     std::array::from_fn(|i| std::array::from_fn(|j| (0..PLACES).map(|k| a[i][k] * b[k][j]).sum()))
@@ -58,7 +49,7 @@ fn at_least(least: u32, (trials, chance): (u32, f64), mean: f64) -> f64 {
 }
 
 fn case(seed: u64) -> Result<(), String> {
-    let dice = &mut Dice(SeedableRng::seed_from_u64(seed));
+    let dice = &mut Dice::new(seed);
     let method =
         ["implicit", "chebyshev", "uniformization", "sliding", "by cost"][seed as usize % 5];
     let fast = if matches!(method, "uniformization" | "sliding") {

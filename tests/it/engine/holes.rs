@@ -75,4 +75,5 @@ fn a_wall_of_huge_rates_at_the_edge_of_the_mass_is_survived() {
     let result = &analyse(&model, &options).unwrap().results[0];
     let truth = crate::support::poisson_at_least(50.0 * (1.0 - (-20f64).exp()), 55);
     assert!(result.lower <= Some(truth + 1e-8) && Some(truth - 1e-8) <= result.upper, "{result:?}");
+    assert!(result.upper.unwrap() - result.lower.unwrap() <= 1e-3, "{result:?}");
 }

@@ -89,8 +89,10 @@ fn published_rare_events_get_their_first_digit() {
         ("ReversibleIsomerization", 1.191_148_410e-5),
     ] {
         let solved = run(&[&format!("{cases}/{name}.xml"), "--tol", "1e-9"]).exits(0).says(WENT_ON);
-        assert_meets(solved.result(0), [truth * (1.0 - 1e-9), truth * (1.0 + 1e-9)]);
-        let [lower, upper] = bounds(solved.result(0));
-        assert!(upper - lower <= 0.1 * upper);
+        assert_meets(
+            solved.result(0),
+            [truth * (1.0 - 1e-9), truth * (1.0 + 1e-9)],
+            0.1 * bounds(solved.result(0))[1],
+        );
     }
 }

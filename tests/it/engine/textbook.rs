@@ -32,9 +32,8 @@ fn questions(names: &[&str]) -> Vec<(String, String, [f64; 2])> {
 fn the_quick_models_reach_the_default_target() {
     for (model, property, truth) in questions(&QUICK) {
         let found = run(&[&model, "-p", &property, "--no-export", "--threads", "1"]).exits(0);
-        let [lower, upper] = bounds(found.result(0));
-        assert_meets(found.result(0), truth);
-        assert!(upper - lower <= 1e-3 && found.result(0)["kind"] == "bounds", "{model}");
+        assert_meets(found.result(0), truth, 1e-3);
+        assert_eq!(found.result(0)["kind"], "bounds", "{model}");
     }
 }
 

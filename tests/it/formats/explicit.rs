@@ -76,7 +76,7 @@ fn the_number_of_threads_changes_no_byte() {
         let solved = folder.run(
             &[&question[..], &["--format", "explicit,umb,drn,sm", "--threads", threads]].concat(),
         );
-        assert_holds(solved.result(0), GLITCH, 1.0);
+        assert_holds(solved.result(0), GLITCH, 1e-3);
         (solved.stdout, folder.snapshot("toggle-prism"))
     };
     let alone = output("1");

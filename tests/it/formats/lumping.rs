@@ -72,7 +72,7 @@ fn thirty_gene_copies_give_the_chain_of_the_model_that_was_lumped_by_hand() {
     let [copies, by_hand] = [genes(30, 1), genes(1, 30)].map(|model| {
         run_on(model.text(), &["-p", HIGH, "--window", "1e-8", "--no-export"]).exits(0)
     });
-    assert_meets(copies.result(0), bounds(by_hand.result(0)));
+    assert_meets(copies.result(0), bounds(by_hand.result(0)), 1e-8);
     assert_eq!(copies.states(), by_hand.states());
     assert_eq!(copies.json["model"]["lumped"][0]["id"], "On");
     assert_eq!(blocks(&copies)[1].len(), 30);
@@ -87,7 +87,7 @@ fn files_keep_their_variables_unless_lump_asks() {
     };
     let ((apart, offered), (summed, lumped)) = (written(&[]), written(&["--lump"]));
     assert_eq!([apart, summed], ["(On1,Off1,On2,Off2,_P,sink)", "(On,Off,_P,sink)"]);
-    assert_meets(lumped.result(0), bounds(offered.says("pass --lump").result(0)));
+    assert_meets(lumped.result(0), bounds(offered.says("pass --lump").result(0)), 1e-3);
     let described = folder.run(&["m.xml", "-p", HIGH, "--describe"]).exits(0);
     assert_eq!(blocks(&described), [["On1", "On2"], ["Off1", "Off2"]]);
     folder.run(&["m.xml", "-p", "P=? [ F<=1 On1=0 ]", "--lump"]).exits(0).says("changes nothing");

@@ -50,6 +50,7 @@ fn prism_confirms_a_model_that_starts_by_a_race() {
     assert_meets(
         &run_on(model.text(), &flags).exits(0).result(0)["prism"],
         [truth - 1e-8, truth + 1e-8],
+        1e-8,
     );
 }
 
@@ -81,6 +82,6 @@ fn rates_that_vary_get_files_only_as_an_approximation_that_is_asked_for() {
 fn prism_runs_the_files_of_an_approximation() {
     let (folder, checked) = rising_births(&["--phases", "3", "--run-prism"]);
     let truth = poisson_at_least(4.0, 5);
-    assert_meets(&checked.result(0)["prism"], [truth - 1e-7, truth + 1e-7]);
+    assert_meets(&checked.result(0)["prism"], [truth - 1e-7, truth + 1e-7], 1e-7);
     assert_eq!(pasted(&folder, "m.phase3.csl").len(), 2);
 }

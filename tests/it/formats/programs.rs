@@ -54,7 +54,7 @@ fn prism_sweeps_an_undefined_constant_as_set_does() {
         .replace("kd=0.0075 -explicit", "kd=0.005:0.0025:0.01 -sparse -nossdetect");
     let theirs = pasted(folder.write("out/swept.csl", swept), "swept.csl");
     let ours = run(&[&toggle, "--set", "kd=0.005:0.0025:0.01", "--no-export"]).exits(0);
-    (0..3).for_each(|at| assert_meets(ours.result(at), [theirs[2 * at], theirs[2 * at + 1]]));
+    (0..3).for_each(|at| assert_meets(ours.result(at), [theirs[2 * at], theirs[2 * at + 1]], 1e-3));
     // The values differ so much that bounds on one of them miss the next.
     assert!(theirs[0] > 0.0 && theirs[3] < theirs[4]);
 }
@@ -214,4 +214,14 @@ fn names_that_storm_reserves_change_only_in_prisms_language() {
     assert!(
         run_on(model.text(), &["-p", "P=? [ F<=1 floor=0 ]"]).exits(0).json["renamed"].is_null()
     );
+}
+
+#[test]
+fn an_event_that_draws_is_listed_with_each_of_its_outcomes() {
+    // Once a has gone, x is 0 with the chance 1/4.
+    let model = Sbml::new("a=1 x=2").reaction("a ->", "a");
+    let model = model.event("(< a 1)", "", &[("x", "(@distrib/binomial x 0.5)")]);
+    let (text, run) = program(&model, "P=? [ F x=0 ]", &[]);
+    assert_holds(run.exits(0).says("state by state").result(0), 0.25, 1e-9);
+    assert_has(&text, &["2.5e-1 : (a'=0) & (x'=0)"]);
 }

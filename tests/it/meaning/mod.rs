@@ -11,8 +11,6 @@ mod timed_events;
 mod varying;
 mod waits_and_draws;
 
-use rand_xoshiro::Xoshiro256PlusPlus;
-use rand_xoshiro::rand_core::{Rng, SeedableRng};
 use sbml2prism::{Model, Options, Property, ReadOptions, analyse};
 
 use crate::support::sbml::math;
@@ -79,24 +77,4 @@ fn solved(text: &str, properties: &[String]) -> Result<Vec<[f64; 2]>, sbml2prism
     (options.window, options.threads) = (Some(1e-9), Some(1));
     let results = analyse(&loaded(text), &options)?.results;
     Ok(results.iter().map(|result| [result.lower.unwrap(), result.upper.unwrap()]).collect())
-}
-
-struct Dice(Xoshiro256PlusPlus);
-
-impl Dice {
-    fn new(seed: u64) -> Self {
-        Self(Xoshiro256PlusPlus::seed_from_u64(seed))
-    }
-
-    fn below(&mut self, limit: usize) -> usize {
-        self.0.next_u32() as usize % limit
-    }
-
-    fn one_in(&mut self, chances: usize) -> bool {
-        self.below(chances) == 0
-    }
-
-    fn shuffle<T>(&mut self, all: &mut [T]) {
-        (1..all.len()).for_each(|at| all.swap(at, self.below(at + 1)));
-    }
 }

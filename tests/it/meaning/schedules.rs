@@ -96,7 +96,7 @@ fn a_switch_is_found_however_briefly_it_is_on() {
     );
     let pulse = "(* 1000 (> (exp (- (^ (/ (- time 377.7) 0.0005) 2))) (exp -1)))";
     let solved = run_on(birth(pulse), &["-p", "P=? [ F=1000 X=0 ]", "--window", "1e-9"]).exits(0);
-    assert_meets(solved.result(0), [-1e-9, 1e-9].map(|slack| (-1f64).exp() + slack));
+    assert_meets(solved.result(0), [-1e-9, 1e-9].map(|slack| (-1f64).exp() + slack), 1e-9);
 }
 
 #[test]

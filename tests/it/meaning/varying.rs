@@ -41,7 +41,11 @@ fn a_rate_rule_is_proven_with_a_closed_form_and_else_an_estimate() {
         run_on(birth("(/ 1 V)"), &["-p", "P=? [ F=4 X=6 ]", "--window", "1e-9", "--no-export"])
             .exits(0);
     assert_eq!(slowing.result(0)["kind"], "estimate");
-    assert_meets(slowing.result(0), [-1e-10, 1e-10].map(|slack| poisson(26.0 / 3.0, 6) + slack));
+    assert_meets(
+        slowing.result(0),
+        [-1e-10, 1e-10].map(|slack| poisson(26.0 / 3.0, 6) + slack),
+        1e-9,
+    );
 }
 
 #[test]
@@ -100,9 +104,8 @@ fn hog1p_has_the_value_that_radau_finds() {
     let model = project("fixtures/textbook/hog1p.xml");
     let solved =
         run(&[&model, "-p", "P=? [ F=180 N>=10 ]", "--window", "1e-8", "--no-export"]).exits(0);
-    assert_meets(solved.result(0), [0.343_445_915_66, 0.343_445_915_68]);
+    assert_meets(solved.result(0), [0.343_445_915_66, 0.343_445_915_68], 1e-8);
     assert_eq!(solved.result(0)["kind"], "bounds");
-    assert!(bounds(solved.result(0))[1] - bounds(solved.result(0))[0] <= 1e-8);
 }
 
 #[test]

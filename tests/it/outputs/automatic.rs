@@ -16,12 +16,13 @@ fn only_a_result_that_misses_its_target_gets_an_estimate() {
     let (seen, truth) = (&stopped.result(0)["simulation"], poisson_at_least(30.0, 32));
     assert!(seen["runs"] == 10_000 && (number(&seen["estimate"]) - truth).abs() < 0.025);
     assert!(stopped.result(0)["kind"] == "bounds" && stopped.result(1)["simulation"].is_null());
-    assert_holds(stopped.result(0), truth, 1.0);
+    // Only the mass that stays in the eleven kept states is known to fail.
+    assert_holds(stopped.result(0), truth, poisson_at_least(30.0, 11) + 1e-9);
     assert_eq!(stopped.stdout, births(&["--max-states", "12", "--threads", "3"]).stdout);
     for silent in
         [births(&[]).exits(0), births(&["--max-states", "12", "--simulate", "0"]).exits(4)]
     {
-        assert!(!silent.stdout.contains("simulat"));
+        assert!(!silent.stdout.contains("simulation") && !silent.stdout.contains("simulated"));
     }
 }
 

@@ -55,10 +55,11 @@ fn each_exit_status_keeps_its_meaning() {
     assert_eq!(items(&run(&["missing.xml"]).exits(1).json["errors"]).len(), 1);
     run(&[&toggle, "--no-such-flag"]).exits(2);
     let unchecked = run(&[&toggle, "--run-prism", "--prism", "missing"]).exits(3);
-    let stopped = run(&[&toggle, "--max-states", "50"]).exits(4);
+    let stopped = run(&[&toggle, "--max-states", "500"]).exits(4);
     assert_eq!(stopped.json["stopped"], "max-states");
     assert!(!items(&stopped.json["warnings"]).is_empty());
-    [unchecked, stopped].iter().for_each(|run| assert_holds(run.result(0), GLITCH, 1.0));
+    assert_holds(unchecked.result(0), GLITCH, 1e-3);
+    assert_holds(stopped.result(0), GLITCH, 0.3);
 }
 
 #[test]

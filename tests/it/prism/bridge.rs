@@ -35,7 +35,7 @@ fn recorded_runs_are_understood_whatever_their_exit_status() {
         };
         let success = replay("success").exits(0);
         assert_eq!(success.result(0)["prism"]["version"], version);
-        assert_meets(&success.result(0)["prism"], [0.399_576_4, 0.399_576_401]);
+        assert_meets(&success.result(0)["prism"], [0.399_576_4, 0.399_576_401], 1e-9);
         replay("syntax-error").exits(3).says("Error: Syntax error");
         replay("bad-rate").exits(3).says("Error: ");
         replay("epsilon-too-small").exits(3).says("Overflow");

@@ -32,7 +32,7 @@ fn the_cheaper_engine_is_run_and_written_down() {
     let long = folder.run(&[&toggle, "--tol", "1e-9", "--run-prism", "-o", "out"]).exits(0);
     assert_eq!(long.result(0)["prism"]["engine"], "sparse");
     assert_holds(long.result(0), GLITCH, 1e-6);
-    assert_meets(&long.result(0)["prism"], [GLITCH; 2]);
+    assert_meets(&long.result(0)["prism"], [GLITCH; 2], 1e-3);
     assert!(first_line(&folder, "out/toggle.csl").contains(" -sparse -nossdetect "));
     // Over a short time the load would cost more than the steps, and with no bound nobody knows.
     for property in ["P=? [ F<=10 LacI<20 ]", "P=? [ F LacI<20 ]"] {

@@ -82,7 +82,7 @@ fn prism_reads_the_property_files() {
         theirs
             .iter()
             .enumerate()
-            .for_each(|(at, p)| assert_meets(ours.result(at), [p - 1e-8, p + 1e-8]));
+            .for_each(|(at, p)| assert_meets(ours.result(at), [p - 1e-8, p + 1e-8], 1e-4));
     }
 }
 

@@ -62,7 +62,7 @@ fn arithmetic_on_results_is_carried_out_on_intervals() {
         ask(&births, &["P=? [ F<=1 N>=21 ] / P=? [ F<=1 N>=20 ]"], &["--step", "0.5"]).exits(0);
     let ratio = |time| poisson_at_least(time, 21) / poisson_at_least(time, 20);
     assert_proven(&solved, &[ratio(1.0)], 1e-3);
-    assert_holds(&solved.result(0)["course"][1], ratio(0.5), 1.0);
+    assert_holds(&solved.result(0)["course"][1], ratio(0.5), 1e-2 * ratio(0.5));
 }
 
 #[test]

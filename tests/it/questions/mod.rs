@@ -10,27 +10,8 @@ mod random_rewards;
 mod rewards;
 mod wells;
 
-use rand_xoshiro::Xoshiro256PlusPlus;
-use rand_xoshiro::rand_core::{Rng, SeedableRng};
-
 use crate::support::sbml::Sbml;
 use crate::support::*;
-
-struct Dice(Xoshiro256PlusPlus);
-
-impl Dice {
-    fn new(seed: u64) -> Self {
-        Self(SeedableRng::seed_from_u64(seed))
-    }
-
-    fn below(&mut self, count: usize) -> usize {
-        (self.0.next_u64() % count as u64) as usize
-    }
-
-    fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
-        choices[self.below(choices.len())]
-    }
-}
 
 /// Runs the command on `model` with these properties, and writes no files.
 fn ask(model: &Sbml, properties: &[&str], flags: &[&str]) -> Run {

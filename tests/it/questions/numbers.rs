@@ -75,7 +75,8 @@ fn a_mean_that_rare_states_carry_is_flagged_and_bounded() {
     let solved = ask(&mutant, &[], &["--moments=M", "--time", "25", "--max-states", "3000"]);
     let truth = 1e-8 * (25f64.exp() - (-25e-8f64).exp()) / (1.0 + 1e-8);
     let moments = &solved.exits(0).says("has not settled").json["moments"][0];
-    assert!(number(&moments["mean_lower"]) <= truth && truth <= number(&moments["mean_upper"]));
+    let [lower, upper] = ["mean_lower", "mean_upper"].map(|key| number(&moments[key]));
+    assert!(lower <= truth && truth <= upper && upper < 1e4 * truth, "{moments}");
     let calm = ask(&birth_death(0), &[], &["--moments", "--time", "50"]).exits(0);
     assert!(!calm.stderr.contains("settled"), "{}", calm.stderr);
 }
@@ -88,7 +89,7 @@ fn a_rarer_question_does_not_undo_a_verdict() {
     let asked = ["P>8.59e-10 [ F<=20 X>=150 ]", "P>0 [ F<=20 X>=300 ]"];
     let solved = ask(&relay, &asked, &[]).exits(0);
     assert!(solved.result(0)["verdict"] == true && solved.result(1)["verdict"] == true);
-    assert_meets(solved.result(0), [9.541_325e-10, 9.541_327e-10]);
+    assert_meets(solved.result(0), [9.541_325e-10, 9.541_327e-10], 1e-9);
 }
 
 #[test]

@@ -46,13 +46,16 @@ fn every_operator_matches_its_closed_form_on_a_complete_chain() {
 #[test]
 fn truncated_bounds_contain_the_complete_value() {
     let (properties, truths): (Vec<&str>, Vec<f64>) = enzyme_cases().into_iter().unzip();
-    for states in ["2", "3"] {
+    // The chance to have left the first stage by a time, and the first two.
+    for (states, stages) in [("2", 1), ("3", 2)] {
+        let lost = |time: f64| (1.0 - (-time).exp()).powi(stages) + 1e-9;
         let cut = run(&asking(&fixture("enzyme"), &properties, &["--max-states", states])).exits(4);
         assert_eq!(cut.json["stopped"], "max-states");
-        truths
-            .iter()
-            .enumerate()
-            .for_each(|(index, &truth)| assert_holds(cut.result(index), truth, 1.0));
+        for (index, &truth) in truths.iter().enumerate() {
+            // The first three end at the time 1, and the next four at 2.
+            let end = [1.0, 1.0, 1.0, 2.0, 2.0, 2.0, 2.0].get(index).copied();
+            assert_holds(cut.result(index), truth, lost(end.unwrap_or(f64::INFINITY)));
+        }
     }
 }
 
@@ -140,6 +143,7 @@ fn an_estimate_looks_past_a_rarely_entered_region_and_gives_no_hasty_verdict() {
     assert_meets(
         run_on(switch, &["-p", "S=? [ X>100 ]", "--window", "1e-9"]).exits(0).result(0),
         [1.0 - 1e-9, 1.0],
+        1e-9,
     );
     let verdict = |property, flags: &[&str]| {
         run(&asking(&fixture("birth_death"), &[property], flags)).exits(0).result(0)["verdict"]
@@ -153,5 +157,6 @@ fn an_estimate_looks_past_a_rarely_entered_region_and_gives_no_hasty_verdict() {
 fn an_inner_comparison_with_zero_is_decided_by_the_graph_or_given_up() {
     let check = |property| run(&[&fixture("birth_death"), "-p", property]);
     assert_holds(check("P=? [ G<=10 P>0 [ F<=1 X>=30 ] ]").exits(0).result(0), 1.0, 1e-3);
-    assert_holds(check("P=? [ F<=10 P<=0 [ F<=1 X<0 ] ]").exits(4).result(0), 1.0, 1.0);
+    let given_up = check("P=? [ F<=10 P<=0 [ F<=1 X<0 ] ]").exits(4);
+    assert!(given_up.json["stopped"] == "no-progress" && bounds(given_up.result(0)) == [0.0, 1.0]);
 }

@@ -1,12 +1,11 @@
-//! Rewards and the long run on random networks of two species. Finite ones are held against a dense
-//! matrix exponential, and infinite ones, with their drift bounds, against a much larger chain.
+//! The drift bounds of rewards and of the long run, on random networks of two species with no largest
+//! count, against a much larger chain.
 
 use sbml2prism::{Kind, Model, Options, Property, ReadOptions, analyse};
 
 use super::*;
 
 type State = [i32; 2];
-type Matrix = Vec<Vec<f64>>;
 
 /// An equation, its law for a rate constant of 1, and the same as a change and a function.
 struct Reaction(&'static str, &'static str, State, fn(f64, f64) -> f64);
@@ -36,50 +35,42 @@ const EXTRAS: [Reaction; 4] = [
 const DECAYS: [Reaction; 2] =
     [Reaction("X ->", "X", [-1, 0], |x, _| x), Reaction("Y ->", "Y", [0, -1], |_, y| y)];
 
-/// The largest count of a finite network, and of the chain that stands for an infinite one.
-const SMALL: i32 = 4;
+/// The largest count of the chain that stands for the network.
 const LARGE: i32 = 36;
 
 struct Network {
     reactions: Vec<(&'static Reaction, f64)>,
     start: State,
-    /// A reaction that would take a count past this does not fire.
-    most: i32,
 }
 
 impl Network {
-    fn new(dice: &mut Dice, most: i32) -> Self {
+    fn new(dice: &mut Dice) -> Self {
         let chosen = [&SOURCES, &LINKS, &EXTRAS].map(|kind| &kind[dice.below(4)]);
         let mut reactions = Vec::from_iter(chosen.map(|one| (one, dice.pick(&[0.6, 1.0, 1.7]))));
         reactions.extend(DECAYS.iter().map(|one| (one, dice.pick(&[1.0, 1.5]))));
-        Self { reactions, start: [dice.below(5) as i32, dice.below(3) as i32], most }
+        Self { reactions, start: [dice.below(5) as i32, dice.below(3) as i32] }
     }
 
     fn sbml(&self) -> Sbml {
         let model = Sbml::new(&format!("X={} Y={}", self.start[0], self.start[1]));
-        self.reactions.iter().fold(
-            model,
-            |model, (Reaction(equation, law, [x, y], _), constant)| {
-                let fits = format!("(<= X {}) (<= Y {})", self.most - x, self.most - y);
-                let fits = if self.most == SMALL { &fits } else { "" };
-                model.reaction(equation, &format!("(* {constant} {law} {fits})"))
-            },
-        )
+        self.reactions.iter().fold(model, |model, (Reaction(equation, law, ..), constant)| {
+            model.reaction(equation, &format!("(* {constant} {law})"))
+        })
     }
 
     fn states(&self) -> impl Iterator<Item = State> {
-        (0..=self.most).flat_map(|x| (0..=self.most).map(move |y| [x, y]))
+        (0..=LARGE).flat_map(|x| (0..=LARGE).map(move |y| [x, y]))
     }
 
     fn index(&self, [x, y]: State) -> usize {
-        (x * (self.most + 1) + y) as usize
+        (x * (LARGE + 1) + y) as usize
     }
 
     /// For each reaction, where it leads and how fast.
     fn moves(&self, [x, y]: State) -> Vec<(usize, f64)> {
         let fire = |(Reaction(_, _, change, law), constant): &(&Reaction, f64)| {
             let next = [x + change[0], y + change[1]];
-            let fits = next.iter().all(|count| (0..=self.most).contains(count));
+            let fits = next.iter().all(|count| (0..=LARGE).contains(count));
             if fits { (self.index(next), constant * law(x.into(), y.into())) } else { (0, 0.0) }
         };
         self.reactions.iter().map(fire).collect()
@@ -94,18 +85,12 @@ impl Network {
 
     /// The mean of `values` at `time`, and its integral.
     fn run(&self, values: &[f64], time: f64) -> [f64; 2] {
-        let method = if self.most == SMALL { by_exponential } else { by_steps };
-        method(&self.rows(|_| false), values, time, self.index(self.start))
+        by_steps(&self.rows(|_| false), values, time, self.index(self.start))
     }
 
     /// The same after all time, where mass stops in a state that `ends`.
     fn run_for_ever(&self, values: &[f64], ends: impl Fn(State) -> bool) -> [f64; 2] {
-        let (rows, start) = (self.rows(ends), self.index(self.start));
-        if self.most == SMALL {
-            by_exponential(&rows, values, 2000.0, start)
-        } else {
-            by_jumps(&rows, values, start)
-        }
+        by_jumps(&self.rows(ends), values, self.index(self.start))
     }
 }
 
@@ -129,32 +114,6 @@ fn by_jumps(rows: &[Vec<(usize, f64)>], values: &[f64], start: usize) -> [f64; 2
         }
         mass = next;
     }
-}
-
-/// A last column that holds the values makes the exponential integrate them (Van Loan).
-fn by_exponential(rows: &[Vec<(usize, f64)>], values: &[f64], time: f64, start: usize) -> [f64; 2] {
-    let size = rows.len() + 1;
-    let product = |a: &Matrix, b: &Matrix| -> Matrix {
-        let entry = |row: &Vec<f64>, to: usize| row.iter().zip(b).map(|(x, b)| x * b[to]).sum();
-        a.iter().map(|row| (0..size).map(|to| entry(row, to)).collect()).collect()
-    };
-    let squarings = (time * 200.0).log2().ceil() as i32;
-    let (mut generator, step) = (vec![vec![0.0; size]; size], time / 2f64.powi(squarings));
-    for (from, row) in rows.iter().enumerate() {
-        generator[from][size - 1] = values[from] * step;
-        for &(to, rate) in row {
-            generator[from][to] += rate * step;
-            generator[from][from] -= rate * step;
-        }
-    }
-    let mut power = vec![vec![0.0; size]; size];
-    for term in (1..=14).rev() {
-        power = product(&generator, &power);
-        power.iter_mut().flatten().for_each(|entry| *entry /= f64::from(term));
-        (0..size).for_each(|at| power[at][at] += 1.0);
-    }
-    (0..squarings).for_each(|_| power = product(&power, &power));
-    [power[start].iter().zip(values).map(|(p, value)| p * value).sum(), power[start][size - 1]]
 }
 
 /// Taylor steps of the forward equation.
@@ -187,9 +146,9 @@ fn by_steps(rows: &[Vec<(usize, f64)>], values: &[f64], time: f64, start: usize)
 }
 
 /// Returns how many of its results were proven on a truncated chain.
-fn case(seed: u64, most: i32) -> usize {
+fn case(seed: u64) -> usize {
     let dice = &mut Dice::new(seed);
-    let network = Network::new(dice, most);
+    let network = Network::new(dice);
     let rewards: [(&str, &dyn Fn(State) -> f64); 5] = [
         ("X", &|[x, _]| x.into()),
         ("Y", &|[_, y]| y.into()),
@@ -227,8 +186,6 @@ fn case(seed: u64, most: i32) -> usize {
         // Loose windows and small chains leave most to the drift bound.
         options.window = Some(dice.pick(&[0.9, 0.1, 1e-6]));
         options.max_states = dice.pick(&[None, None, Some(8), Some(40)]);
-        // With little memory, sweeps take the place of elimination.
-        options.max_memory = (most == SMALL).then(|| dice.pick(&[6000, 1 << 30]));
         options.threads = Some(1);
         let report = analyse(&model, &options).unwrap();
         let (result, is_complete) = (&report.results[0], report.chain.unwrap().complete);
@@ -242,11 +199,9 @@ fn case(seed: u64, most: i32) -> usize {
             lower <= truth + slack && truth - slack <= upper,
             "seed {seed}: {truth} is outside {result:?}"
         );
-        let is_narrow = Some(upper - lower) <= options.window;
+        let has_run_out = report.stopped.is_some() && options.max_states.is_some();
         assert!(
-            is_narrow
-                || report.stopped.is_some()
-                    && (options.max_states.is_some() || options.max_memory == Some(6000)),
+            Some(upper - lower) <= options.window || has_run_out,
             "seed {seed}: too wide: {result:?}"
         );
         proven += usize::from(!is_complete);
@@ -255,12 +210,7 @@ fn case(seed: u64, most: i32) -> usize {
 }
 
 #[test]
-fn rewards_on_finite_networks_match_a_dense_exponential() {
-    seeds(100).for_each(|seed| _ = case(seed, SMALL));
-}
-
-#[test]
 fn drift_bounds_hold_what_a_much_larger_chain_gives() {
-    let proven: usize = seeds(25).map(|seed| case(seed, LARGE)).sum();
+    let proven: usize = seeds(25).map(case).sum();
     assert!(proven >= 2 * seeds(25).count(), "only {proven} results were proven");
 }

@@ -6,12 +6,12 @@
 mod network;
 mod oracle;
 
-use rand_xoshiro::rand_core::SeedableRng;
 use sbml2prism::{
     Format, Kind, Model, Options, Outcome, Property, ReadOptions, Report, Stopped, Verdict, analyse,
 };
 
-use network::{Dice, Network};
+use crate::support::Dice;
+use network::Network;
 use oracle::Oracle;
 
 /// The oracle's own error.
@@ -69,8 +69,13 @@ fn judge(
     }
     require(lower <= truth + SLACK && truth - SLACK <= upper, "the bounds miss the truth")?;
     require(!is_complete || upper - lower < 1e-4, "wide bounds on a complete chain")?;
-    let window =
-        options.window.unwrap_or(1.0).min(options.rel_window.map_or(1.0, |share| share * upper));
+    let window = match (options.window, options.rel_window) {
+        (Some(window), _) => window,
+        (_, Some(share)) => share * upper,
+        // The indicator promises no window, and a threshold needs only its verdict.
+        _ if options.tol.is_some() || result.verdict.is_some() => 1.0,
+        _ => 1e-3,
+    };
     require(report.stopped.is_some() || upper - lower <= window, "the window was not reached")?;
     let has_given_up = report.stopped == Some(Stopped::NoProgress) && report.results.len() == 1;
     require(!has_given_up || upper - lower < 1e-9, "it gave up early")?;
@@ -82,7 +87,7 @@ fn judge(
 }
 
 fn case(seed: u64) -> Result<(), String> {
-    let dice = &mut Dice(SeedableRng::seed_from_u64(seed));
+    let dice = &mut Dice::new(seed);
     let network = Network::new(dice);
     let mut oracle = Oracle { network: &network, states: network.states(), is_too_close: false };
     let (mut options, mut sbml, mut truths) = (options(dice, seed), network.sbml(), Vec::new());

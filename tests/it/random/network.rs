@@ -1,27 +1,9 @@
 //! Random finite networks, as SBML text and as plain arithmetic that shares nothing with the crate.
 
-use rand_xoshiro::Xoshiro256PlusPlus;
-use rand_xoshiro::rand_core::Rng;
-
+use crate::support::Dice;
 use crate::support::sbml::Sbml;
 
 pub const IDS: [&str; 3] = ["X", "P", "rate"];
-
-pub struct Dice(pub Xoshiro256PlusPlus);
-
-impl Dice {
-    pub fn below(&mut self, count: usize) -> usize {
-        (self.0.next_u64() % count as u64) as usize
-    }
-
-    pub fn one_in(&mut self, count: usize) -> bool {
-        self.below(count) == 0
-    }
-
-    pub fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
-        choices[self.below(choices.len())]
-    }
-}
 
 pub type State = [usize; 3];
 

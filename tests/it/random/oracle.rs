@@ -1,6 +1,7 @@
 //! Random properties, and their true values by dense matrix exponentials.
 
-use super::network::{Dice, IDS, Network, State};
+use super::network::{IDS, Network, State};
+use crate::support::Dice;
 
 type Matrix = Vec<Vec<f64>>;
 

@@ -1,5 +1,6 @@
 //! Running the command, and closed forms to hold its answers against.
 
+mod dice;
 pub mod sbml;
 
 use std::io::Write;
@@ -8,6 +9,8 @@ use std::process::{Command, Output};
 
 use serde_json::Value;
 use tempfile::TempDir;
+
+pub use dice::Dice;
 
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_sbml2prism");
 
@@ -197,11 +200,12 @@ pub fn binomial(trials: u32, p: f64, count: u32) -> f64 {
 pub const GLITCH: f64 = 0.013_098_589_51;
 pub const RESPONSE: f64 = 0.991_789_007_95;
 
-/// Asserts that the bounds in `value` overlap `range`.
+/// Asserts that the bounds in `value` are at most `window` wide and overlap `range`.
 #[track_caller]
-pub fn assert_meets(value: &Value, range: [f64; 2]) {
+pub fn assert_meets(value: &Value, range: [f64; 2], window: f64) {
     let [lower, upper] = bounds(value);
     assert!(lower <= range[1] && range[0] <= upper, "{value} misses {range:?}");
+    assert!(upper - lower <= window, "wider than {window}: {value}");
 }
 
 /// `-p` before each property, followed by `rest`.
