@@ -19,10 +19,19 @@ const MOST_SECONDS: f64 = 20.0;
 /// The command for such a chain, for a `check` that would take PRISM these `seconds`.
 pub fn advice(model: &Model, options: &Options, check: &Check, seconds: f64) -> Option<String> {
     let given = provenance::at(options, &check.set);
-    // First what makes the chain larger and the answer no better, and then the accuracy.
-    let lean = Options { tol: None, keep: Vec::new(), keep_all: false, ..given.clone() };
+    // First what makes the chain larger and the answer no better, and then the accuracy. A window
+    // of 1 only keeps the chain of `--tol`, and without that would ask for no answer at all.
+    let [window, rel_window] = [given.window, given.rel_window].map(|w| w.filter(|&w| w < 1.0));
+    let lean = Options {
+        tol: None,
+        keep: Vec::new(),
+        keep_all: false,
+        window,
+        rel_window,
+        ..given.clone()
+    };
     let coarse = Options { window: None, rel_window: None, ..lean.clone() };
-    let is_default = given.window.is_none() && given.rel_window.is_none();
+    let is_default = window.is_none() && rel_window.is_none();
     let is_lean = given.tol.is_none() && given.keep.is_empty() && !given.keep_all;
     let tries = [(!is_lean).then_some(lean), (!is_default).then_some(coarse)];
     let allowed = Duration::from_secs_f64(MOST_SECONDS.min(SHARE_OF_WAIT * seconds));
