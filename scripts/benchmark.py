@@ -145,8 +145,8 @@ def prism_engines() -> None:
         "toggle": [toggle],
         "toggle, tol 1e-9": [toggle, "--tol", 1e-9],
         "SIR, cut short": [sir, "-p", "P=? [ F=40 S<=200 ]", "--max-states", 10_000],
-        "circuit, cut short": [*circuit(SMALL[0]), "--max-states", 4_000],
-        "circuit": [*circuit(SMALL[0]), "--max-states", 20_000],
+        "circuit, 4,000 states": [*circuit(SMALL[0]), "--max-states", 4_000],
+        "circuit, 8,000 states": [*circuit(SMALL[0]), "--max-states", 8_000],
     }
     rows = []
     for name, question in chains.items():
