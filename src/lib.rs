@@ -44,13 +44,13 @@ mod sbml;
 mod simulate;
 mod solve;
 
-pub use api::{
-    Cell, LogLikelihood, MarkovChain, Options, analyse, describe, log_likelihood, markov_chain,
-};
+pub use api::{MarkovChain, Options, analyse, describe, log_likelihood, markov_chain};
 pub use base::budget::Stopped;
 pub use base::problem::{Error, Problem};
 pub use base::progress::{Observer, Progress};
+pub use base::tally::{MethodStatistics, Statistics};
 pub use export::Format;
+pub use infer::likelihood::{Cell, LogLikelihood};
 pub use network::{Description, EventDescription, Lump, ReactionDescription, SpeciesDescription};
 pub use plan::model::Model;
 pub use property::Property;

@@ -7,6 +7,7 @@ use serde::{Serialize, Serializer};
 
 use crate::base::budget::Stopped;
 use crate::base::problem::Problem;
+use crate::base::tally::Statistics;
 use crate::base::text::fitted;
 use crate::network::{Description, any_number_list, any_numbers};
 use crate::simulate::{Simulation, any_bound};
@@ -56,6 +57,9 @@ pub struct Report {
     /// Why the work ended early, if it did.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub stopped: Option<Stopped>,
+    /// How much work it took, if that was asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub statistics: Option<Statistics>,
     /// What the user should know.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,

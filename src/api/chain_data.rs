@@ -39,9 +39,10 @@ pub struct MarkovChain {
 ///
 /// A model that changes with time has no one generator, and is refused.
 pub fn markov_chain(model: &Model, options: &Options) -> Result<MarkovChain, Error> {
-    // With a folder, the chain has the variables that its files would have. Nothing is written.
-    let request =
-        Request::new(&Options { no_solve: true, out: Some(".".into()), ..options.clone() })?;
+    let mut request = Request::new(options)?;
+    // One chain, with the variables that its files would have.
+    request.planning.lumping.writes_files = true;
+    (request.rounds.no_solve, request.rounds.needs_one_chain) = (true, true);
     let set = request.only_point()?;
     on_threads(request.resources.threads, || {
         let prepared = prepare(model, &request.planning, &set, false);

@@ -12,7 +12,7 @@ use crate::export::{self, Content, Destination, Exported, Format};
 use crate::plan::Plan;
 use crate::plan::restate::{self, Restated};
 use crate::property::Measure;
-use crate::refine::rounds::{self, Rounds};
+use crate::refine::rounds::{RoundSettings, Rounds};
 use crate::report::{Approximation, Outcome, Report};
 
 /// The links between phases are worked out for a window at least this narrow.
@@ -52,7 +52,7 @@ pub fn convert(
 /// phases.
 pub fn deliver(
     plan: &Plan,
-    (settings, solving): (&Settings, &rounds::Settings),
+    (settings, solving): (&Settings, &RoundSettings),
     rounds: &Rounds,
     parcel: &Parcel,
     outcomes: &mut [Outcome],

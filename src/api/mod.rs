@@ -12,7 +12,7 @@ mod request;
 mod sweep;
 
 pub use chain_data::{MarkovChain, markov_chain};
-pub use likelihood::{Cell, LogLikelihood, log_likelihood};
+pub use likelihood::log_likelihood;
 pub use options::Options;
 #[cfg(feature = "cli")]
 pub use {audience::News, confirm::LONG_WAIT};

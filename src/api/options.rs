@@ -97,6 +97,8 @@ pub struct Options {
     pub threads: Option<usize>,
     /// Set this from another thread to end the work early, with the bounds so far.
     pub interrupt: Arc<AtomicBool>,
+    /// Fill in [`Report::statistics`](crate::Report::statistics).
+    pub statistics: bool,
     /// Told how far the work has come.
     pub progress: Option<Observer>,
     pub(crate) audience: Option<Audience>,

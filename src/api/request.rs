@@ -12,8 +12,8 @@ use crate::export::Format;
 use crate::network;
 use crate::plan::{self, lumping};
 use crate::refine::accuracy::Accuracy;
-use crate::refine::simulation::Runs;
-use crate::refine::{rounds, simulation};
+use crate::refine::rounds::RoundSettings;
+use crate::refine::simulation::{Runs, SimulationSettings};
 use crate::report::Point;
 
 pub struct Request {
@@ -21,12 +21,10 @@ pub struct Request {
     pub values: Vec<(String, Vec<f64>)>,
     /// Where the files go, if any are written.
     pub folder: Option<PathBuf>,
-    /// The parameters to differentiate in; an empty list means all.
-    pub sensitivity: Option<Vec<String>>,
     pub resources: Resources,
     pub planning: plan::Settings,
-    pub rounds: rounds::Settings,
-    pub simulation: simulation::Settings,
+    pub rounds: RoundSettings,
+    pub simulation: SimulationSettings,
     pub delivery: deliver::Settings,
 }
 
@@ -37,9 +35,8 @@ impl Request {
         Ok(Self {
             values: options.set.clone(),
             folder: options.out.clone(),
-            sensitivity: options.sensitivity.clone(),
             planning: planning(options),
-            rounds: rounds::Settings {
+            rounds: RoundSettings {
                 accuracy: Accuracy::new(options.window, options.rel_window),
                 tol: options.tol,
                 no_solve: options.no_solve,
@@ -49,7 +46,7 @@ impl Request {
                     || options.sensitivity.is_some(),
                 monitor: monitor.clone(),
             },
-            simulation: simulation::Settings {
+            simulation: SimulationSettings {
                 runs: runs(options),
                 seed: options.seed,
                 monitor: monitor.clone(),
@@ -95,6 +92,7 @@ fn resources(options: &Options) -> Resources {
         timeout: options.timeout,
         threads: options.threads,
         interrupt: options.interrupt.clone(),
+        tally: Default::default(),
         forced: Forced {
             projection: options.force_projection,
             method: options.force_method.clone(),
@@ -119,6 +117,7 @@ fn planning(options: &Options) -> plan::Settings {
         distributions: options.distributions.clone(),
         keep: options.keep.clone(),
         keep_all: options.keep_all,
+        sensitivity: options.sensitivity.clone(),
         lumping: lumping::Settings {
             is_asked: options.lump,
             writes_files: options.out.is_some(),

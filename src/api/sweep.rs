@@ -13,7 +13,7 @@ use crate::base::text::number;
 use crate::export::{self, Destination, file_name};
 use crate::infer::sensitivity;
 use crate::plan::model::Model;
-use crate::plan::{Plan, prepare};
+use crate::plan::{Plan, prepare, with_value};
 use crate::refine::advice::advice;
 use crate::report::{Point, Report};
 
@@ -53,16 +53,16 @@ pub fn sweep(model: &Model, options: &Options, request: &Request) -> Result<Repo
         prepared.notes.iter().for_each(|note| report.warn(note));
         let plan = prepared.plan.map_err(|error| located(&points[index], error))?;
         let destination = destination(model, request, &label(request, &points[index]), index);
-        Ok::<_, Error>((plan, destination))
+        Ok::<_, Error>((plan, prepared.parameters, destination))
     };
     // A fault at any point should show before hours are spent on the others.
     let mut first = None;
     for index in (0..points.len()).take_while(|&index| index == 0 || budget.expired().is_none()) {
-        let (plan, destination) = begin(index, &mut report)?;
+        let (plan, parameters, destination) = begin(index, &mut report)?;
         if let Some(destination) = &destination {
             export::check(destination, &request.delivery.formats, plan.system.phases.len())?;
         }
-        first.get_or_insert((plan, destination));
+        first.get_or_insert((plan, parameters, destination));
     }
     options.tell(News::Planned(&report));
     let mut checks = Vec::new();
@@ -75,18 +75,27 @@ pub fn sweep(model: &Model, options: &Options, request: &Request) -> Result<Repo
             ));
             break;
         }
-        let (plan, destination) = first.take().map_or_else(|| begin(index, &mut report), Ok)?;
+        let (plan, parameters, destination) =
+            first.take().map_or_else(|| begin(index, &mut report), Ok)?;
         let budget = budget.with_share_of_time(1.0 / (points.len() - index) as f64);
         report.estimated_rates |= plan.system.is_estimate;
         let parcel = destination.map(|destination| {
             let origin = provenance::comment(&provenance(model, &provenance::at(options, set)));
             Parcel { destination, origin }
         });
-        let check = analyse_point(model, request, &plan, parcel.as_ref(), &budget, &mut report)
-            .map_err(|error| located(set, error))?;
+        let check = analyse_point(
+            model,
+            request,
+            (&plan, &parameters),
+            parcel.as_ref(),
+            &budget,
+            &mut report,
+        )
+        .map_err(|error| located(set, error))?;
         checks.extend(check.filter(|_| options.run_prism));
         checks.last_mut().filter(|_| points.len() > 1).into_iter().for_each(Check::release);
     }
+    report.statistics = options.statistics.then(|| budget.tally.statistics());
     advise(&mut report);
     confirm::with_prism(model, options, request, &checks, &mut report);
     advise(&mut report);
@@ -102,20 +111,19 @@ fn advise(report: &mut Report) {
 fn analyse_point(
     model: &Model,
     request: &Request,
-    plan: &Plan,
+    (plan, parameters): (&Plan, &Point),
     parcel: Option<&Parcel>,
     budget: &Budget,
     report: &mut Report,
 ) -> Result<Option<Check>, Error> {
-    let Some(asked) = &request.sensitivity else {
+    let Some(asked) = &request.planning.sensitivity else {
         return Ok(point::run(plan, request, parcel, budget, report)?.1);
     };
-    let Request { planning, rounds, .. } = request;
-    let parameters = sensitivity::parameters(model, &planning.reading, asked, &plan.set)?;
     let for_bounds = budget.with_share_of_time(SHARE_OF_BOUNDS);
     let (chains, check) = point::run(plan, request, parcel, &for_bounds, report)?;
     let are_named = !asked.is_empty();
-    let solved = sensitivity::Solved { model, planning, rounds, plan, are_named, budget };
-    solved.differentiate(&parameters, chains, report)?;
+    let nudged = &|id: &str, value| with_value(model, &request.planning, &plan.set, id, value);
+    let solved = sensitivity::Solved { nudged, rounds: &request.rounds, plan, are_named, budget };
+    solved.differentiate(parameters, chains, report)?;
     Ok(check)
 }

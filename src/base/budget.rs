@@ -6,6 +6,8 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
+use super::tally::Tally;
+
 /// Long enough to solve a small chain, and short enough that Ctrl-C seems to act at once.
 const GRACE: Duration = Duration::from_millis(500);
 
@@ -42,6 +44,7 @@ pub struct Budget {
     /// Until then, neither the deadline nor an interrupt counts.
     pub grace: Option<Instant>,
     pub forced: Forced,
+    pub tally: Arc<Tally>,
 }
 
 /// For tests: choices that are otherwise made by cost.
@@ -91,6 +94,7 @@ impl Default for Budget {
             interrupt: Arc::default(),
             grace: None,
             forced: Forced::default(),
+            tally: Arc::default(),
         }
     }
 }

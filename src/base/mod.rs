@@ -7,6 +7,7 @@ pub mod problem;
 pub mod progress;
 pub mod resources;
 pub mod show;
+pub mod tally;
 pub mod team;
 pub mod text;
 pub mod time;

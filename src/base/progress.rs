@@ -13,6 +13,8 @@ pub struct Progress {
     pub states: usize,
     /// The widest window so far, once there is one.
     pub window: Option<f64>,
+    /// Why this was chosen, as it begins.
+    pub reason: Option<&'static str>,
     /// While PRISM runs, how many queries it has answered, and how many it has in all.
     pub queries: Option<[usize; 2]>,
     /// Likewise, the forecast for its whole run.
@@ -32,12 +34,36 @@ impl Monitor {
     }
 
     pub fn tell(&self, stage: &'static str, states: usize, window: Option<f64>) {
-        self.send(&Progress { stage, states, window, queries: None, expected: None });
+        self.send(&Progress { stage, states, window, reason: None, queries: None, expected: None });
+    }
+
+    pub fn explain(
+        &self,
+        stage: &'static str,
+        states: usize,
+        window: Option<f64>,
+        reason: &'static str,
+    ) {
+        self.send(&Progress {
+            stage,
+            states,
+            window,
+            reason: Some(reason),
+            queries: None,
+            expected: None,
+        });
     }
 
     pub fn tell_of_prism(&self, states: usize, queries: [usize; 2], expected: Duration) {
         let (queries, expected) = (Some(queries), Some(expected));
-        self.send(&Progress { stage: "running PRISM", states, window: None, queries, expected });
+        self.send(&Progress {
+            stage: "running PRISM",
+            states,
+            window: None,
+            reason: None,
+            queries,
+            expected,
+        });
     }
 
     fn send(&self, progress: &Progress) {

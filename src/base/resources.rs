@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use super::budget::{Budget, Forced};
 use super::limits;
 use super::problem::{Error, Problem};
+use super::tally::Tally;
 
 /// The bytes that a machine which tells nothing is taken to have free.
 const ASSUMED_MEMORY: u64 = 4 << 30;
@@ -19,6 +20,7 @@ pub struct Resources {
     pub threads: Option<usize>,
     pub interrupt: Arc<AtomicBool>,
     pub forced: Forced,
+    pub tally: Arc<Tally>,
 }
 
 impl Resources {
@@ -31,6 +33,7 @@ impl Resources {
             interrupt: Arc::clone(&self.interrupt),
             grace: None,
             forced: self.forced.clone(),
+            tally: Arc::clone(&self.tally),
         }
     }
 }

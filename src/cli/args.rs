@@ -157,7 +157,7 @@ pub struct Args {
     /// Only errors on standard error
     #[arg(short, long, conflicts_with = "verbose", help_heading = "Output")]
     pub quiet: bool,
-    /// Log each round on standard error
+    /// Log each step and its reason on standard error, and count the work
     #[arg(short, long, action = ArgAction::Count, help_heading = "Output")]
     pub verbose: u8,
 
@@ -247,6 +247,7 @@ impl Args {
         (options.no_solve, options.run_prism) = (self.no_solve, self.run_prism);
         (options.prism, options.prism_args) = (self.prism.clone(), self.prism_arg.clone());
         (options.max_states, options.max_memory) = (self.max_states, self.max_memory);
+        options.statistics = self.verbose > 0;
         (options.timeout, options.threads) = (self.timeout, self.threads);
         options
     }

@@ -87,6 +87,7 @@ fn run(args: &Args, text: &mut Vec<u8>) -> Exit {
         report.errors.extend(messages);
         exit
     });
+    report.statistics.iter().for_each(progress::statistics);
     // A description has the notes in it.
     let for_people = match args.describe && !args.json {
         true => description::text(&report),

@@ -7,10 +7,11 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
+use super::summary::counted;
 use super::tell;
 use crate::api::LONG_WAIT;
 use crate::base::show::roughly;
-use crate::{Observer, Progress};
+use crate::{MethodStatistics, Observer, Progress, Statistics};
 
 /// Between the lines of one stage under `-v`.
 const VERBOSE_PAUSE: Duration = Duration::from_secs(2);
@@ -47,7 +48,8 @@ impl Log {
             parts.push(format!("{answered} of {all} queries answered"));
             parts.push(format!("{so_far} so far, forecast {expected}"));
         }
-        parts.join(", ")
+        let reason = progress.reason.filter(|_| self.is_verbose);
+        parts.join(", ") + &reason.map_or(String::new(), |reason| format!(": {reason}"))
     }
 
     fn follow(&mut self, progress: &Progress, spinner: Option<&ProgressBar>) {
@@ -64,10 +66,24 @@ impl Log {
             None if self.is_verbose => VERBOSE_PAUSE,
             None => return,
         };
-        if is_new && self.is_verbose || self.printed.elapsed() > pause {
+        if (is_new || progress.reason.is_some()) && self.is_verbose
+            || self.printed.elapsed() > pause
+        {
             self.printed = Instant::now();
             tell(&self.line(progress));
         }
+    }
+}
+
+/// The lines with which `-v` ends.
+pub fn statistics(Statistics { rounds, peak_states, methods }: &Statistics) {
+    tell(&format!("{} of growth, at most {peak_states} states", counted(*rounds, "round")));
+    for MethodStatistics { name, steps, rejected } in methods {
+        tell(&format!(
+            "  {name}: {}, {} rejected",
+            counted(*steps, "step"),
+            counted(*rejected, "segment")
+        ));
     }
 }
 

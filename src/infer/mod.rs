@@ -1,4 +1,5 @@
 //! What follows from the answers: their derivatives, and how well they explain data.
 
-pub mod impossible;
+mod impossible;
+pub mod likelihood;
 pub mod sensitivity;

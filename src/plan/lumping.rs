@@ -3,7 +3,7 @@
 use crate::base::problem::Problem;
 use crate::network::{Needs, Network, System};
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Settings {
     /// Whether the user wants the files of the lumped network.
     pub is_asked: bool,

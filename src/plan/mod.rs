@@ -2,6 +2,7 @@
 
 pub mod lumping;
 pub mod model;
+mod parameters;
 mod questions;
 pub mod reading;
 pub mod restate;
@@ -56,6 +57,8 @@ pub struct Prepared {
     pub description: Description,
     pub notes: Vec<String>,
     pub plan: Result<Plan, Error>,
+    /// Those of `--sensitivity`, with their values.
+    pub parameters: Point,
 }
 
 struct Planner<'a> {
@@ -74,8 +77,29 @@ pub fn prepare(model: &Model, settings: &Settings, set: &Point, only_describe: b
     }
     problems.append(&mut network.problems);
     let mut planner = Planner { network, settings, problems, only_describe };
-    let plan = planner.plan(set);
-    Prepared { description: planner.network.description, notes: planner.network.notes, plan }
+    let (plan, network) = (planner.plan(set), planner.network);
+    let asked = settings.sensitivity.as_ref().filter(|_| plan.is_ok() && !only_describe);
+    let (plan, parameters) =
+        match asked.map(|ids| parameters::parameters(&model.document, &network, ids, &point)) {
+            Some(Err(error)) => (Err(error), Point::new()),
+            found => (plan, found.and_then(Result::ok).unwrap_or_default()),
+        };
+    Prepared { description: network.description, notes: network.notes, plan, parameters }
+}
+
+/// The plan at `set` with one more value changed, if the model can be read there.
+pub fn with_value(
+    model: &Model,
+    settings: &Settings,
+    set: &Point,
+    id: &str,
+    value: f64,
+) -> Option<Plan> {
+    let mut set = Names::by_id(&model.document, set).0;
+    set.insert(id.into(), value);
+    // No distribution is differentiated, so its list of times would only cost work.
+    let settings = Settings { times: Vec::new(), sensitivity: None, ..settings.clone() };
+    prepare(model, &settings, &set, false).plan.ok()
 }
 
 /// 0, `step`, 2 `step` and so on, and `end`.

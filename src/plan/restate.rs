@@ -9,7 +9,7 @@ use crate::network::written::Sliced;
 use crate::network::{Needs, Network, Reaction, System};
 use crate::property::{INITIAL, Measure};
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Settings {
     pub formats: Vec<Format>,
     /// Constants to leave without a value.

@@ -6,7 +6,7 @@ use crate::network;
 use crate::property::Property;
 
 /// A field with no comment is the [option](crate::Options) of that name.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Settings {
     pub reading: network::Settings,
     pub properties: Vec<Property>,
@@ -22,11 +22,27 @@ pub struct Settings {
     pub distributions: Vec<Vec<String>>,
     pub keep: Vec<String>,
     pub keep_all: bool,
+    pub sensitivity: Option<Vec<String>>,
     pub lumping: lumping::Settings,
     pub files: restate::Settings,
 }
 
 impl Settings {
+    /// The model as these read it, with no files and nothing asked but `distributions` at `times`.
+    pub fn for_distributions(&self, distributions: &[Vec<String>], times: &[f64]) -> Self {
+        Self {
+            reading: self.reading.clone(),
+            no_constraints: true,
+            time: times.last().copied(),
+            times: times.to_vec(),
+            distributions: distributions.to_vec(),
+            keep: self.keep.clone(),
+            keep_all: self.keep_all,
+            lumping: lumping::Settings { is_asked: self.lumping.is_asked, ..Default::default() },
+            ..Self::default()
+        }
+    }
+
     /// Whether moments or distributions are asked for.
     pub fn observes(&self) -> bool {
         self.moments.is_some() || !self.distributions.is_empty()

@@ -24,6 +24,8 @@ const SHARE_OF_UPPER: f64 = 1e-4;
 /// The cut transitions of an estimate may weigh this many windows, as only a hundredth of their
 /// weight is taken for their effect.
 const CUT_WINDOWS: f64 = 10.0;
+/// A verdict can need any accuracy, so its solver's error is kept to this share of the last window.
+const SHARE_FOR_VERDICT: f64 = 1e-3;
 /// An open verdict does not tell how far the window must shrink, so each round tries this factor.
 const STEP_FOR_VERDICT: f64 = 30.0;
 /// Likewise for a window that is infinite, or whose target is 0.
@@ -93,10 +95,16 @@ impl Accuracy {
     }
 
     /// The window that the answer will probably need, where `known` is what is known of it.
-    pub fn target_after(self, known: Option<Bounds>) -> f64 {
+    fn target_after(self, known: Option<Bounds>) -> f64 {
         self.target(
             known.map_or(1.0, |known| least_size(known).max(SHARE_OF_UPPER * known.magnitude())),
         )
+    }
+
+    /// The window that the next solve has to serve.
+    pub fn next_window(self, known: Option<Bounds>, threshold: Option<(Op, f64)>) -> f64 {
+        let for_verdict = threshold.map(|_| SHARE_FOR_VERDICT * known.map_or(1.0, Bounds::window));
+        self.target_after(known).min(for_verdict.unwrap_or(f64::INFINITY))
     }
 
     /// The most that the cut transitions of an estimate may weigh. A region that is rarely entered

@@ -3,6 +3,7 @@
 pub mod accuracy;
 pub mod advice;
 mod observe;
+mod pass;
 pub mod record;
 pub mod rounds;
 pub mod simulation;

@@ -2,7 +2,7 @@
 
 use super::accuracy::verdict;
 use super::observe::Observation;
-use super::rounds::{Abandoned, Cause, Finding, Rounds, Settings};
+use super::rounds::{Abandoned, Cause, Finding, RoundSettings, Rounds};
 use crate::base::budget::Stopped;
 use crate::base::text::{listed, number, outward};
 use crate::export;
@@ -32,7 +32,7 @@ pub fn record_chain(rounds: &Rounds, report: &mut Report) {
 pub fn record_indicator(
     plan: &Plan,
     rounds: &Rounds,
-    settings: &Settings,
+    settings: &RoundSettings,
     outcomes: &mut [Outcome],
     report: &mut Report,
 ) {

@@ -44,13 +44,13 @@ pub enum Runs {
     Asked(u64),
 }
 
-pub struct Settings {
+pub struct SimulationSettings {
     pub runs: Runs,
     pub seed: u64,
     pub monitor: Monitor,
 }
 
-impl Settings {
+impl SimulationSettings {
     pub fn is_asked(&self) -> bool {
         matches!(self.runs, Runs::Asked(_))
     }
@@ -156,7 +156,7 @@ fn compare(question: &Question, outcome: &mut Outcome, report: &mut Report) {
 /// The runs that `--simulate` asks for.
 pub fn as_asked(
     plan: &Plan,
-    settings: &Settings,
+    settings: &SimulationSettings,
     budget: &Budget,
     outcomes: &mut [Outcome],
     report: &mut Report,
@@ -195,7 +195,7 @@ pub fn as_asked(
 /// Adds an estimate to each result that has missed its target, unless `--simulate` was given.
 pub fn where_short(
     plan: &Plan,
-    settings: &Settings,
+    settings: &SimulationSettings,
     short: &Shortfall,
     budget: &Budget,
     outcomes: &mut [Outcome],
@@ -237,7 +237,7 @@ fn explain_absence(subject: &str, is_there: Result<bool, Problem>, report: &mut 
 }
 
 /// The part of `budget` that the solver may use, so that simulation fits into the rest.
-pub fn solver_budget(plan: &Plan, settings: &Settings, budget: &Budget) -> Budget {
+pub fn solver_budget(plan: &Plan, settings: &SimulationSettings, budget: &Budget) -> Budget {
     let Some(deadline) = budget.deadline else { return budget.clone() };
     let share = match settings.runs {
         Runs::None => 1.0,

@@ -70,6 +70,14 @@ impl Answer {
         }
     }
 
+    /// Takes in what is `known` of the same measure.
+    pub fn narrow(&mut self, known: &Self) {
+        self.bounds = self.bounds.narrowed(known.bounds);
+        for (bounds, &known) in self.course.iter_mut().zip(&known.course) {
+            *bounds = bounds.narrowed(known);
+        }
+    }
+
     pub(super) fn resting_on(self, Guesses { obstacle, cut_weight, core }: Guesses) -> Self {
         Self { is_estimate: obstacle.is_some(), obstacle, cut_weight, core, ..self }
     }

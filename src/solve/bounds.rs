@@ -34,6 +34,12 @@ impl Bounds {
         if self.lower == self.upper { 0.0 } else { self.upper - self.lower }
     }
 
+    /// What both say, unless rounding makes them miss each other.
+    pub fn narrowed(self, known: Self) -> Self {
+        let (lower, upper) = (self.lower.max(known.lower), self.upper.min(known.upper));
+        if lower <= upper { Self { lower, upper, ..self } } else { self }
+    }
+
     /// The size of the larger end that is finite.
     pub fn magnitude(self) -> f64 {
         let ends = [self.lower, self.upper].into_iter().filter(|end| end.is_finite());

@@ -4,7 +4,7 @@
 use crate::base::budget::{Budget, Stopped};
 use crate::plan::Plan;
 use crate::refine::accuracy::Accuracy;
-use crate::refine::rounds::{Rounds, Settings};
+use crate::refine::rounds::{RoundSettings, Rounds};
 
 /// The relative step to each side, and the relative window of each solve. For an elasticity between
 /// 0.1 and 10, each then costs about a digit in four.
@@ -17,11 +17,10 @@ const LEAST_SHARPNESS: f64 = 100.0;
 pub fn value(
     plan: &Plan,
     index: usize,
-    settings: &Settings,
+    settings: &RoundSettings,
     budget: &Budget,
 ) -> Result<f64, Stopped> {
-    let accuracy = Accuracy::new(None, Some(REL_WINDOW));
-    let settings = Settings { accuracy, tol: None, needs_one_chain: false, ..settings.clone() };
+    let settings = settings.for_accuracy(Accuracy::new(None, Some(REL_WINDOW)));
     let rounds = Rounds::run(plan, &settings, budget).map_err(|_| Stopped::NoProgress)?;
     let bounds = rounds.findings[index].as_ref().map(|finding| finding.answer.bounds);
     let sharp = bounds.filter(|b| LEAST_SHARPNESS * b.window() <= STEP * b.lower.abs());

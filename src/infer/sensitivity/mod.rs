@@ -10,20 +10,16 @@ use indexmap::IndexMap;
 use rayon::prelude::*;
 
 use crate::base::budget::{Budget, Stopped};
-use crate::base::problem::{Error, Problem};
+use crate::base::problem::Problem;
 use crate::base::text::listed;
 use crate::chain::Chains;
-use crate::network::{self, Names};
-use crate::plan::model::Model;
-use crate::plan::reading;
-use crate::plan::{self, Plan, Question, prepare};
+use crate::plan::{Plan, Question};
 use crate::refine::accuracy::Accuracy;
-use crate::refine::rounds::{self, Rounds};
+use crate::refine::rounds::{RoundSettings, Rounds};
 use crate::report::{Outcome, Point, Report, Sensitivity};
-use crate::sbml::Kind;
 use crate::solve::Effort;
 use crate::solve::sensitivity::{Failure, Response, Subject, respond};
-use nudge::{Derivative, NOT_WHOLE, Obstacle, Setting};
+use nudge::{Derivative, NOT_WHOLE, Obstacle, Posed};
 
 /// A chain of up to this many states is cheap to grow, so that its derivatives get more digits.
 const CHEAP_TO_GROW: usize = 5_000;
@@ -38,51 +34,6 @@ const VAGUE: f64 = 0.2;
 const NO_SCALE: Obstacle =
     "is 0, which gives a difference no scale; give it a small value with --set";
 
-/// The parameters that are `asked` for, or with none all, with their values at `set`.
-pub fn parameters(
-    model: &Model,
-    settings: &network::Settings,
-    asked: &[String],
-    set: &Point,
-) -> Result<Point, Error> {
-    let (document, set) = (&model.document, Names::by_id(&model.document, set).0);
-    let network = reading::network(model, settings, &set);
-    let has_rule = |id: &str| document.rules.iter().any(|rule| rule.variable == id);
-    let value = |id: &str| {
-        let own = set.get(id).or(network.description.values.get(id)).copied();
-        let initial =
-            || network.description.species.iter().find(|species| species.id == id)?.initial;
-        own.or_else(initial).or_else(|| network.names.resolve(id).ok()?.constant())
-    };
-    if asked.is_empty() {
-        let declared = document
-            .symbols
-            .iter()
-            .filter(|(_, symbol)| matches!(symbol.kind, Kind::Parameter | Kind::LocalParameter));
-        let supplied = set.keys().filter(|id| !document.symbols.contains_key(*id));
-        let ids = declared.map(|(id, _)| id).chain(supplied).filter(|id| !has_rule(id));
-        return Ok(ids
-            .filter_map(|id| Some((id.clone(), value(id).filter(|x| x.is_finite())?)))
-            .collect());
-    }
-    let one = |text: &String| {
-        let id = network.names.id(text)?;
-        network.names.resolve(id)?;
-        match value(id).filter(|value| value.is_finite() && !has_rule(id)) {
-            Some(value) => Ok((id.to_owned(), value)),
-            None => Err(Problem::new(
-                format!("`{id}` has no value of its own"),
-                "name the parameters that it is computed from",
-            )),
-        }
-    };
-    Ok(asked
-        .iter()
-        .map(one)
-        .collect::<Result<_, _>>()
-        .map_err(|p: Problem| p.within("--sensitivity"))?)
-}
-
 /// The plan that tracks only what a question depends on, and the question in it.
 fn own_part(plan: &Plan, index: usize) -> Option<(&Plan, &Question)> {
     let mut slices = plan.slices.iter();
@@ -92,16 +43,16 @@ fn own_part(plan: &Plan, index: usize) -> Option<(&Plan, &Question)> {
     Some((plan, plan.questions.get(index)?))
 }
 
-fn setting(plan: &Plan, index: usize) -> Option<Setting<'_>> {
+fn posed(plan: &Plan, index: usize) -> Option<Posed<'_>> {
     own_part(plan, index)
-        .map(|(plan, question)| Setting { system: &plan.system, measure: &question.query.measure })
+        .map(|(plan, question)| Posed { system: &plan.system, measure: &question.query.measure })
 }
 
 /// One point whose results are the last in the report.
 pub struct Solved<'a> {
-    pub model: &'a Model,
-    pub planning: &'a plan::Settings,
-    pub rounds: &'a rounds::Settings,
+    /// Gives `plan` with another value for one parameter.
+    pub nudged: &'a (dyn Fn(&str, f64) -> Option<Plan> + Sync),
+    pub rounds: &'a RoundSettings,
     pub plan: &'a Plan,
     /// Whether the user named the parameters, and so wants those that have no effect too.
     pub are_named: bool,
@@ -169,19 +120,10 @@ impl Solved<'_> {
         let accuracy = Accuracy::new(self.rounds.accuracy.window(), Some(FINER_REL_WINDOW));
         let finer = chains_of(
             plan,
-            &rounds::Settings { accuracy, tol: None, ..self.rounds.clone() },
+            &RoundSettings { needs_one_chain: true, ..self.rounds.for_accuracy(accuracy) },
             &Budget { states: Some(FINER_STATES), ..self.budget.clone() },
         )?;
         Ok(if finer.states() > chains.states() { finer } else { chains })
-    }
-
-    /// The plan of the point with one value changed, if the model can be read there.
-    fn replanned(&self, id: &str, value: f64) -> Option<Plan> {
-        let mut set = Names::by_id(&self.model.document, &self.plan.set).0;
-        set.insert(id.into(), value);
-        // No distribution is differentiated, so its list of times would only cost work.
-        let planning = plan::Settings { times: Vec::new(), ..self.planning.clone() };
-        prepare(self.model, &planning, &set, false).plan.ok()
     }
 
     /// For each response, the derivative in one parameter, or `None` if it does not depend on it.
@@ -192,10 +134,10 @@ impl Solved<'_> {
         responses: &[(usize, Response)],
     ) -> Vec<Derivative> {
         nudge::derivatives(value, |nudged| {
-            let nudged = self.replanned(id, nudged);
+            let nudged = (self.nudged)(id, nudged);
             let change = |(index, response): &(usize, Response)| {
-                let other = nudged.as_ref().and_then(|plan| setting(plan, *index));
-                let (base, other) = setting(self.plan, *index).zip(other).ok_or(NOT_WHOLE)?;
+                let other = nudged.as_ref().and_then(|plan| posed(plan, *index));
+                let (base, other) = posed(self.plan, *index).zip(other).ok_or(NOT_WHOLE)?;
                 nudge::change(response, base, other)
             };
             responses.iter().map(change).collect()
@@ -204,7 +146,7 @@ impl Solved<'_> {
 
     fn by_differences(&self, id: &str, value: f64, index: usize) -> Result<Derivative, Stopped> {
         let sides = [1.0 - differences::STEP, 1.0 + differences::STEP].map(|factor| factor * value);
-        let [Some(low), Some(high)] = sides.map(|x| self.replanned(id, x)) else {
+        let [Some(low), Some(high)] = sides.map(|x| (self.nudged)(id, x)) else {
             return Ok(Err(NOT_WHOLE));
         };
         if value == 0.0 {
@@ -282,7 +224,7 @@ impl Solved<'_> {
     }
 }
 
-fn chains_of(plan: &Plan, settings: &rounds::Settings, budget: &Budget) -> Result<Chains, Problem> {
+fn chains_of(plan: &Plan, settings: &RoundSettings, budget: &Budget) -> Result<Chains, Problem> {
     Ok(Rounds::run(plan, settings, &budget.with_share_of_time(SHARE_FOR_CHAIN))?.chains)
 }
 

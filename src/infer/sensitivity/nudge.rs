@@ -96,17 +96,13 @@ const OPENS: Obstacle = "is at a value that shuts a reaction off; give it a smal
 
 /// A question on a model.
 #[derive(Clone, Copy)]
-pub struct Setting<'a> {
+pub struct Posed<'a> {
     pub system: &'a System,
     pub measure: &'a Measure,
 }
 
 /// The change of the result from `base` to `other`, or `None` if nothing that it rests on changes.
-pub fn change(
-    response: &Response,
-    base: Setting,
-    other: Setting,
-) -> Result<Option<Change>, Obstacle> {
+pub fn change(response: &Response, base: Posed, other: Posed) -> Result<Option<Change>, Obstacle> {
     let rewards = match (Subject::of(base.measure), Subject::of(other.measure)) {
         (Some(a), Some(b)) if base.measure.time_bound() == other.measure.time_bound() => {
             a.reward().zip(b.reward())

@@ -1,5 +1,6 @@
 //! What is known about one question so far, and what it still needs.
 
+use super::decision::Need;
 use crate::property::Query;
 use crate::refine::accuracy::Accuracy;
 use crate::solve::{Answer, Bounds};
@@ -19,17 +20,8 @@ const CONFIRMATION: f64 = 4.0;
 const FLOOR: f64 = 1.2;
 /// With no time bound, an error above this means that the solver's sweeps did not converge.
 const UNCONVERGED: f64 = 1e-6;
-/// The same chain is solved again if the aim has fallen below this share of the last.
+/// The same chain is solved again if the window that it is to serve has fallen below this share of the last.
 const SHARPER: f64 = 0.5;
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Need {
-    Nothing,
-    /// The factor by which its loss has to shrink.
-    States(f64),
-    Effort,
-    Hopeless,
-}
 
 pub struct Finding {
     pub answer: Answer,
@@ -44,12 +36,18 @@ pub struct Finding {
     /// The bounds on this chain alone, before those of earlier chains were taken into account.
     own: Bounds,
     /// The window that the solver was told to serve.
-    aim: f64,
-    windows: Vec<f64>,
+    window: f64,
+    /// The window after each solve.
+    history: Vec<f64>,
 }
 
 impl Finding {
-    pub(super) fn new(mut answer: Answer, states: usize, aim: f64, earlier: Option<&Self>) -> Self {
+    pub(super) fn new(
+        mut answer: Answer,
+        states: usize,
+        window: f64,
+        earlier: Option<&Self>,
+    ) -> Self {
         let (own, mut is_confirmed) = (answer.bounds, false);
         match earlier.map(|earlier| (earlier, earlier.answer.is_estimate, answer.is_estimate)) {
             Some((earlier, true, true)) => {
@@ -58,26 +56,26 @@ impl Finding {
                 is_confirmed = true;
             }
             // A larger chain may be solved less sharply, but what was proven stays so.
-            Some((earlier, false, false)) => narrow(&mut answer, &earlier.answer),
+            Some((earlier, false, false)) => answer.narrow(&earlier.answer),
             _ => {}
         }
-        let mut windows = earlier.map_or(Vec::new(), |earlier| earlier.windows.clone());
-        windows.push(answer.bounds.window());
+        let mut history = earlier.map_or(Vec::new(), |earlier| earlier.history.clone());
+        history.push(answer.bounds.window());
         let is_beyond_files = earlier.is_some_and(|earlier| earlier.is_beyond_files);
         Self {
             answer,
             states,
-            aim,
+            window,
             is_confirmed,
             is_beyond_files,
             is_from_projection: false,
             own,
-            windows,
+            history,
         }
     }
 
     pub(super) fn narrowed_by(mut self, other: &Self) -> Self {
-        narrow(&mut self.answer, &other.answer);
+        self.answer.narrow(&other.answer);
         // It is to be solved again, on the states that the other rests on.
         Self { states: 0, ..self }
     }
@@ -86,25 +84,17 @@ impl Finding {
     pub(super) fn keep_proven(&mut self, other: &Self) {
         if !self.answer.is_estimate && !other.answer.is_estimate {
             let before = self.answer.bounds;
-            narrow(&mut self.answer, &other.answer);
+            self.answer.narrow(&other.answer);
             self.is_beyond_files |= self.answer.bounds != before;
         }
     }
 
-    pub(super) fn by_projection(self) -> Self {
-        Self { is_from_projection: true, ..self }
-    }
-
-    pub(super) fn beyond_files(self) -> Self {
-        Self { is_beyond_files: true, ..self }
-    }
-
-    /// `aim` is the window that a next solve would serve.
+    /// `window` is what a next solve would serve.
     pub(super) fn need(
         &self,
         query: &Query,
         accuracy: Accuracy,
-        aim: f64,
+        window: f64,
         is_complete: bool,
     ) -> Need {
         let (answer, is_unbounded) = (&self.answer, query.measure.horizon().is_infinite());
@@ -116,7 +106,7 @@ impl Finding {
         let Some(shortfall) = shortfall else { return Need::Nothing };
         // A mean whose mass has yet to arrive is about 0. One that explodes has a value, and no end.
         let is_escaping = answer.is_estimate && self.own.lower.abs() > ARRIVED;
-        let has_stalled = match self.windows[..] {
+        let has_stalled = match self.history[..] {
             [.., earlier, _, _, now] => now >= STALLED * earlier && (is_unbounded || is_escaping),
             _ => false,
         };
@@ -126,25 +116,12 @@ impl Finding {
             && !may_settle
             && self.own.window() <= FLOOR * self.own.error
             && self.own.window().is_finite();
-        if answer.can_improve || aim < SHARPER * self.aim && (is_at_floor || is_complete) {
-            Need::Effort
+        if answer.can_improve || window < SHARPER * self.window && (is_at_floor || is_complete) {
+            Need::Solve
         } else if is_complete || is_at_floor || has_stalled && self.states > STALL {
             Need::Hopeless
         } else {
             Need::States(shortfall)
         }
     }
-}
-
-fn narrow(answer: &mut Answer, known: &Answer) {
-    answer.bounds = narrowed(answer.bounds, known.bounds);
-    for (bounds, &known) in answer.course.iter_mut().zip(&known.course) {
-        *bounds = narrowed(*bounds, known);
-    }
-}
-
-/// What both say, unless rounding makes them miss each other.
-fn narrowed(bounds: Bounds, known: Bounds) -> Bounds {
-    let (lower, upper) = (bounds.lower.max(known.lower), bounds.upper.min(known.upper));
-    if lower <= upper { Bounds { lower, upper, ..bounds } } else { bounds }
 }

@@ -1,9 +1,9 @@
 //! `--tol` with no window. The chain of the termination indicator stays as it is, unless it leaves
 //! a question with nothing.
 
-use super::refinement::Refinement;
-use super::settings::Settings;
-use super::{Finding, Rounds, proofs, start};
+use super::controller::Controller;
+use super::settings::RoundSettings;
+use super::{Finding, Rounds, start};
 use crate::base::budget::{Budget, Stopped};
 use crate::base::problem::Problem;
 use crate::chain::Chains;
@@ -30,31 +30,24 @@ pub enum Cause {
     Limit(Stopped),
 }
 
-pub fn run(plan: &Plan, settings: &Settings, budget: &Budget) -> Result<Rounds, Problem> {
-    let has_aim = !plan.questions.is_empty() || !plan.times.is_empty();
+pub fn run(plan: &Plan, settings: &RoundSettings, budget: &Budget) -> Result<Rounds, Problem> {
+    let has_target = !plan.questions.is_empty() || !plan.times.is_empty();
     let (chains, stopped) =
-        start::first_chain(plan, settings, [false, has_aim && !settings.no_solve], budget)?;
+        start::first_chain(plan, settings, has_target && !settings.no_solve, budget)?;
     // A limit on states, or an interrupt, is the user's own word on this chain.
     let limit =
-        stopped.filter(|why| has_aim && !matches!(why, Stopped::MaxStates | Stopped::Interrupt));
+        stopped.filter(|why| has_target && !matches!(why, Stopped::MaxStates | Stopped::Interrupt));
     let lacks_event: Vec<bool> =
         plan.questions.iter().map(|asked| lacks_event(&chains, &asked.query.measure)).collect();
     let is_doubtful = !budget.is_interrupted() && (limit.is_some() || lacks_event.contains(&true));
     let solves = match is_doubtful {
         true => limit.is_none() || chains.states() <= SOLVED_FOR_NOTE,
-        false => has_aim && !settings.no_solve,
+        false => has_target && !settings.no_solve,
     };
-    let mut refinement = Refinement::new(chains, plan, settings);
-    let mut unsolved = None;
-    if solves {
-        let share = if is_doubtful { TIME_SHARE_IF_DOUBTFUL } else { 1.0 };
-        let budget = &budget.with_share_of_time(share);
-        unsolved = refinement.solve_as_it_is(budget)?;
-        for index in 0..plan.questions.len() {
-            proofs::prove(&mut refinement, index, true, budget)?;
-        }
-    }
-    let own = Rounds::of(refinement, stopped.or(unsolved));
+    let mut controller = Controller::new(chains, plan, settings);
+    let share = if is_doubtful { TIME_SHARE_IF_DOUBTFUL } else { 1.0 };
+    let unsolved = if solves { controller.run(&budget.with_share_of_time(share))? } else { None };
+    let own = Rounds::of(controller, stopped.or(unsolved));
     let has_nothing = |&index: &usize| {
         let finding = own.findings[index].as_ref();
         own.is_short(index)
@@ -70,7 +63,7 @@ pub fn run(plan: &Plan, settings: &Settings, budget: &Budget) -> Result<Rounds, 
     let abandoned = Abandoned { states: own.chains.states(), bounds, cause };
     let Rounds { findings: earlier, chains, .. } = own;
     drop(chains);
-    let mut rounds = Rounds::run(plan, &Settings { tol: None, ..settings.clone() }, budget)?;
+    let mut rounds = Rounds::run(plan, &RoundSettings { tol: None, ..settings.clone() }, budget)?;
     for (index, earlier) in earlier.iter().enumerate().filter(|(at, _)| rounds.is_short[*at]) {
         if let (Some(finding), Some(earlier)) = (&mut rounds.findings[index], earlier) {
             finding.keep_proven(earlier);

@@ -1,87 +1,78 @@
 //! Finding a chain that answers the questions: solve, grow it where mass was lost, and solve again.
+//!
+//! A `target` is one thing that the user wants. `decision` chooses the next action from what the
+//! targets need, and `controller` carries it out. This file runs that on each slice of the model.
 
+mod controller;
+mod decision;
 mod finding;
 mod growth;
 mod indicator;
-mod one_pass;
 mod proofs;
-mod refinement;
 mod settings;
 mod start;
+mod target;
 
 pub use finding::Finding;
 pub use indicator::{Abandoned, Cause};
-pub use settings::Settings;
+pub use settings::RoundSettings;
 
 use super::observe::Observation;
 use crate::base::budget::{Budget, Stopped};
 use crate::base::problem::Problem;
 use crate::chain::Chains;
 use crate::plan::Plan;
-use refinement::Refinement;
-
-/// An estimate of the long run that has not settled at this many states makes way for a proof. The
-/// core of a proof shows where the states are needed, which the two-stage gene's estimate learns
-/// only after a million of them.
-const EARLY_PROOF: usize = 20_000;
+use controller::Controller;
 
 pub struct Rounds {
     pub chains: Chains,
+    /// By question.
     pub findings: Vec<Option<Finding>>,
     pub observation: Option<Observation>,
     pub stopped: Option<Stopped>,
     pub abandoned: Option<Abandoned>,
-    /// By question, and last for the distribution, whether it misses its target.
+    /// By target, whether it misses its accuracy.
     is_short: Vec<bool>,
 }
 
 /// What a question got on its own slice of the model.
-struct Apart {
+struct OnSlice {
     finding: Finding,
     is_short: bool,
     stopped: Option<Stopped>,
 }
 
 impl Rounds {
-    pub fn run(plan: &Plan, settings: &Settings, budget: &Budget) -> Result<Self, Problem> {
+    pub fn run(plan: &Plan, settings: &RoundSettings, budget: &Budget) -> Result<Self, Problem> {
         if !settings.refines() || plan.questions.is_empty() && plan.times.is_empty() {
             return indicator::run(plan, settings, budget);
         }
-        let mut apart: Vec<Option<Apart>> = plan.questions.iter().map(|_| None).collect();
+        let mut sliced: Vec<Option<OnSlice>> = plan.questions.iter().map(|_| None).collect();
         // So that the species of one question cannot cost another its answer.
         let slices = if settings.no_solve { &[] } else { &plan.slices[..] };
-        let is_all_apart = plan.times.is_empty()
-            && slices.iter().map(|slice| slice.questions.len()).sum::<usize>() == apart.len();
-        let needs_whole = settings.needs_one_chain || slices.is_empty() || !is_all_apart;
+        let is_all_sliced = plan.times.is_empty()
+            && slices.iter().map(|slice| slice.questions.len()).sum::<usize>() == sliced.len();
+        let needs_whole = settings.needs_one_chain || !is_all_sliced;
         let mut largest = None::<Chains>;
         for (at, slice) in slices.iter().enumerate() {
             let runs_left = slices.len() - at + usize::from(needs_whole);
             let budget = budget.with_share_of_time(1.0 / runs_left as f64);
-            let own = Self::together(&slice.plan, settings, &[], &budget)?;
-            for ((&index, finding), is_short) in
-                slice.questions.iter().zip(own.findings).zip(own.is_short)
+            let Self { chains, findings, is_short, stopped, .. } =
+                Self::on_one_chain(&slice.plan, settings, &[], &budget)?;
+            for ((&index, finding), is_short) in slice.questions.iter().zip(findings).zip(is_short)
             {
-                apart[index] =
-                    finding.map(|finding| Apart { finding, is_short, stopped: own.stopped });
+                sliced[index] = finding.map(|finding| OnSlice { finding, is_short, stopped });
             }
             let size = |chains: &Chains| (!chains.is_complete(), chains.states());
-            if !needs_whole && largest.as_ref().is_none_or(|known| size(known) < size(&own.chains))
-            {
-                largest = Some(own.chains);
+            if !needs_whole && largest.as_ref().is_none_or(|known| size(known) < size(&chains)) {
+                largest = Some(chains);
             }
         }
         let mut rounds = match largest {
-            Some(chains) => Self {
-                chains,
-                findings: apart.iter().map(|_| None).collect(),
-                observation: None,
-                stopped: None,
-                abandoned: None,
-                is_short: vec![false; apart.len() + 1],
-            },
-            None => Self::together(plan, settings, &apart, budget)?,
+            Some(chains) => Self::of(Controller::new(chains, plan, settings), None),
+            None => Self::on_one_chain(plan, settings, &sliced, budget)?,
         };
-        rounds.take_the_better(apart);
+        rounds.take_the_better(sliced);
         Ok(rounds)
     }
 
@@ -92,47 +83,47 @@ impl Rounds {
 
     /// Whether the moments and distributions have lost more mass than they may.
     pub fn is_observation_short(&self) -> bool {
-        self.is_short[self.findings.len()]
+        self.is_short.get(self.findings.len()) == Some(&true)
     }
 
-    /// All questions on one chain. Those that were answered `apart` are asked only for the files'
-    /// sake.
-    fn together(
+    /// Questions that are already `sliced` are asked again only for the files' sake.
+    fn on_one_chain(
         plan: &Plan,
-        settings: &Settings,
-        apart: &[Option<Apart>],
+        settings: &RoundSettings,
+        sliced: &[Option<OnSlice>],
         budget: &Budget,
     ) -> Result<Self, Problem> {
-        let is_apart: Vec<bool> = apart.iter().map(Option::is_some).collect();
-        let (chains, _) = start::first_chain(plan, settings, [true, true], budget)?;
-        let mut refinement = Refinement::new(chains, plan, settings);
-        for index in (0..is_apart.len()).filter(|&index| is_apart[index]) {
+        let (chains, _) = start::first_chain(plan, settings, true, budget)?;
+        let is_complete = chains.is_complete();
+        let has_others = !plan.times.is_empty() || sliced.iter().any(Option::is_none);
+        let mut controller = Controller::new(chains, plan, settings);
+        for (target, _) in controller.targets.iter_mut().zip(sliced).filter(|(_, s)| s.is_some()) {
             // With no time bound, a species that it does not read may keep it from ever settling.
-            let can_settle = plan.questions[index].query.measure.horizon().is_finite()
-                || refinement.chains.is_complete()
-                || plan.times.is_empty() && !is_apart.contains(&false);
-            refinement.is_active[index] = settings.needs_one_chain && can_settle;
+            let can_settle = target.horizon().is_finite() || is_complete || !has_others;
+            (target.is_set_aside, target.wants_proof) =
+                (!(settings.needs_one_chain && can_settle), false);
         }
-        let mut own =
-            Vec::from_iter((0..plan.questions.len()).filter(|&at| is_apart.get(at) != Some(&true)));
-        own.retain(|_| !settings.no_solve);
-        let stopped = refine_and_prove(&mut refinement, &own, budget)?;
-        Ok(Self::of(refinement, stopped))
+        let stopped = controller.run(budget)?;
+        Ok(Self::of(controller, stopped))
     }
 
-    fn of(refinement: Refinement, stopped: Option<Stopped>) -> Self {
-        let is_short = refinement.is_short();
-        let Refinement { chains, findings, observation, .. } = refinement;
+    fn of(
+        Controller { chains, mut targets, plan, .. }: Controller,
+        stopped: Option<Stopped>,
+    ) -> Self {
+        let is_short = targets.iter().map(|target| target.status(&chains).is_short).collect();
+        let observation = targets.last_mut().and_then(|target| target.observation.take());
+        let findings = targets.into_iter().take(plan.questions.len()).map(|t| t.finding).collect();
         Self { chains, findings, observation, stopped, abandoned: None, is_short }
     }
 
-    fn take_the_better(&mut self, apart: Vec<Option<Apart>>) {
-        if apart.iter().all(Option::is_none) {
+    fn take_the_better(&mut self, sliced: Vec<Option<OnSlice>>) {
+        if sliced.iter().all(Option::is_none) {
             return;
         }
         let mut stopped = None;
-        for (index, apart) in apart.into_iter().enumerate() {
-            let Some(Apart { finding, is_short, stopped: reason }) = apart else {
+        for (index, sliced) in sliced.into_iter().enumerate() {
+            let Some(OnSlice { mut finding, is_short, stopped: reason }) = sliced else {
                 stopped = stopped.or(self.stopped.filter(|_| self.is_short[index]));
                 continue;
             };
@@ -142,45 +133,11 @@ impl Rounds {
             };
             let together = self.findings[index].as_ref().map(|own| rank(own, self.is_short[index]));
             if together.is_none_or(|together| rank(&finding, is_short) < together) {
-                self.findings[index] = Some(finding.beyond_files());
-                self.is_short[index] = is_short;
+                finding.is_beyond_files = true;
+                (self.findings[index], self.is_short[index]) = (Some(finding), is_short);
             }
             stopped = stopped.or(reason.or(self.stopped).filter(|_| self.is_short[index]));
         }
         self.stopped = stopped.or(self.stopped.filter(|_| self.is_observation_short()));
     }
-}
-
-/// Grows the chain for all that is active, and looks for proofs of the estimates among `own`.
-fn refine_and_prove(
-    refinement: &mut Refinement,
-    own: &[usize],
-    budget: &Budget,
-) -> Result<Option<Stopped>, Problem> {
-    let prove = |refinement: &mut Refinement, is_last: bool| {
-        own.iter().try_for_each(|&index| proofs::prove(refinement, index, is_last, budget))
-    };
-    let questions = &refinement.plan.questions;
-    let is_long_run = |&index: &usize| questions[index].query.measure.horizon().is_infinite();
-    if own.iter().any(is_long_run) && budget.states.is_none_or(|most| most > EARLY_PROOF) {
-        let early = Budget { states: Some(EARLY_PROOF), ..budget.clone() };
-        if refinement.refine(&early)? == Some(Stopped::MaxStates) {
-            prove(refinement, false)?;
-        }
-    }
-    let mut stopped = one_pass::refine(refinement, budget)?;
-    // On a whole chain, a question that was left out costs no more states, and gets all its digits.
-    let is_active = &mut refinement.is_active[..questions.len()];
-    if refinement.chains.is_complete() && is_active.contains(&false) {
-        is_active.fill(true);
-        stopped = refinement.refine(budget)?;
-    }
-    let was_short = refinement.is_short().contains(&true);
-    prove(refinement, true)?;
-    refinement.catch_up(&budget.with_grace())?;
-    Ok(match (was_short, refinement.is_short().contains(&true)) {
-        (true, false) => None,
-        (false, true) => stopped.or(budget.expired()).or(Some(Stopped::NoProgress)),
-        _ => stopped,
-    })
 }

@@ -1,14 +1,16 @@
 //! Turning an estimate into proven bounds. The estimate comes first, as it is cheaper, shows where
 //! the mass is, and stays if there is no proof.
 
-use super::finding::{CHEAP, Finding, Need};
-use super::refinement::Refinement;
+use super::controller::Controller;
+use super::decision::Stage;
+use super::finding::{CHEAP, Finding};
 use crate::base::budget::Budget;
 use crate::base::problem::Problem;
 use crate::base::team::Team;
 use crate::chain::{Chains, SINK};
 use crate::explore;
-use crate::solve::{Answer, Core, Obstacle};
+use crate::property::Measure;
+use crate::solve::{Core, Obstacle};
 
 /// A proof may grow the chain to this many states, or to twice those of the estimate. The two-stage
 /// gene needs about a third of them, and elimination cannot take many more.
@@ -32,101 +34,97 @@ const TIME_SHARE: f64 = 0.9;
 const TOO_LARGE: &str = "a proof would need more states or time than there are";
 const FIXED: &str = "a proof would need more states than --tol keeps; leave that out";
 
-/// Replaces the estimate for `question` by bounds that are proven and as accurate as was asked, or
-/// else notes why there are none. Unless this `is_last`, the estimate is still to be refined.
-pub fn prove(
-    refinement: &mut Refinement,
-    question: usize,
-    is_last: bool,
-    budget: &Budget,
-) -> Result<(), Problem> {
-    let before = refinement.chains.states();
-    let was_done = refinement.need(question) == Need::Nothing;
-    let has_goal = refinement.plan.questions[question].query.measure.has_reward_until_goal();
-    let is_untried = |answer: &Answer| {
-        matches!(answer.obstacle, Some(Obstacle::NotTried))
-            && (has_goal || answer.bounds.window().is_finite())
-    };
-    let Some(mut estimate) = refinement.findings[question].take_if(|f| is_untried(&f.answer))
-    else {
-        return Ok(());
-    };
-    let alone = (0..refinement.is_active.len()).map(|aim| aim == question).collect();
-    let were_active = std::mem::replace(&mut refinement.is_active, alone);
-    let had_given_up = refinement.given_up[question].take();
-    refinement.proves[question] = true;
+impl Controller<'_> {
+    /// Replaces the estimate of a target by bounds that are proven and as accurate as was asked, or
+    /// else notes why there are none. Unless this `is_last`, the estimate is still to be refined.
+    pub(super) fn prove(
+        &mut self,
+        at: usize,
+        is_last: bool,
+        budget: &Budget,
+    ) -> Result<(), Problem> {
+        let (before, was_done, refines) =
+            (self.chains.states(), self.is_done(at), self.settings.refines());
+        let target = &mut self.targets[at];
+        let (mut estimate, given_up) = (target.finding.take(), target.given_up.take());
+        let may_be_infinite = target.measure().is_some_and(Measure::has_reward_until_goal);
+        target.is_proving = true;
 
-    let most = MOST_STATES.max(2 * refinement.chains.states());
-    let states = Some(budget.states.map_or(most, |allowed| allowed.min(most)));
-    attempt(refinement, question, &Budget { states, ..budget.with_share_of_time(TIME_SHARE) })?;
+        let most = MOST_STATES.max(2 * before);
+        let states = Some(budget.states.map_or(most, |allowed| allowed.min(most)));
+        let budget = Budget { states, ..budget.with_share_of_time(TIME_SHARE) };
+        self.seek_proof(at, may_be_infinite, &budget)?;
 
-    let (is_done, refines) =
-        (refinement.need(question) == Need::Nothing, refinement.settings.refines());
-    refinement.findings[question] = match refinement.findings[question].take() {
         // Wide bounds say more than an estimate that has not settled, or of what may be infinite.
-        Some(found)
-            if !found.answer.is_estimate
-                && found.answer.stopped.is_none()
-                && (is_done
-                    || refines && is_last && !was_done
-                    || has_goal && found.answer.bounds.window().is_infinite()) =>
+        let will_do = self.is_done(at) || refines && is_last && !was_done;
+        let target = &mut self.targets[at];
+        target.given_up = given_up;
+        if let Some(Finding { answer, is_beyond_files, .. }) = &mut target.finding
+            && !answer.is_estimate
+            && answer.stopped.is_none()
+            && (will_do || may_be_infinite && answer.bounds.window().is_infinite())
         {
-            Some(found.beyond_files())
+            *is_beyond_files = true;
+            return Ok(());
         }
-        found => {
-            estimate.answer.obstacle = match found.and_then(|found| found.answer.obstacle) {
-                // An attempt that cost no states may be repeated from a better estimate.
-                _ if !is_last && refinement.chains.states() == before => Some(Obstacle::NotTried),
-                Some(Obstacle::Because(reason)) => Some(Obstacle::Because(reason)),
-                _ => Some(Obstacle::Because(if refines { TOO_LARGE } else { FIXED })),
-            };
-
-            refinement.proves[question] = false;
-            Some(estimate)
+        let obstacle = match target.finding.take().and_then(|found| found.answer.obstacle) {
+            // An attempt that cost no states may be repeated from a better estimate.
+            _ if !is_last && self.chains.states() == before => Obstacle::NotTried,
+            Some(Obstacle::Because(reason)) => Obstacle::Because(reason),
+            _ => Obstacle::Because(if refines { TOO_LARGE } else { FIXED }),
+        };
+        if let Some(estimate) = &mut estimate {
+            estimate.answer.obstacle = Some(obstacle);
         }
-    };
-    (refinement.is_active, refinement.given_up[question]) = (were_active, had_given_up);
-    Ok(())
-}
-
-fn attempt(refinement: &mut Refinement, question: usize, budget: &Budget) -> Result<(), Problem> {
-    if !refinement.settings.refines() {
-        return refinement.solve_as_it_is(budget).map(drop);
+        (target.finding, target.is_proving) = (estimate, false);
+        Ok(())
     }
-    let mut scale = 1.0;
-    let mut looks_further =
-        refinement.plan.questions[question].query.measure.has_reward_until_goal();
-    loop {
-        refinement.refine(budget)?;
-        let Some(Finding { answer, .. }) = &refinement.findings[question] else { return Ok(()) };
-        let is_open =
-            refinement.need(question) != Need::Nothing && refinement.given_up[question].is_none();
-        let (core, growth) = match (&answer.obstacle, &answer.core) {
-            (Some(Obstacle::Needs(core)), _) => (core.clone(), 1.0),
-            (None, Some(core))
-                if is_open && answer.bounds.window() > MOSTLY_TRUNCATION * answer.bounds.error =>
-            {
-                (core.clone(), GROWTH)
-            }
-            // Mass that runs off beyond a barrier shows only in a chain that reaches past it.
-            (Some(Obstacle::Because(_)), _) if std::mem::take(&mut looks_further) => {
-                explore::exhaust(&mut refinement.chains, CHEAP, budget)?;
-                continue;
-            }
-            _ => return Ok(()),
-        };
-        let wanted = (growth * refinement.chains.states() as f64) as usize;
-        let is_ready = |chains: &Chains| {
-            chains.states() > wanted
-                && chains.phases.last().is_some_and(|last| core.edge_in(last).is_some())
-        };
-        let largest =
-            if growth > 1.0 { LARGEST } else { LARGEST_FOR_EDGE.max(FURTHER * scale).min(LARGEST) };
-        while !is_ready(&refinement.chains) {
-            if scale > largest || !surround(&mut refinement.chains, &core, scale, budget)? {
+
+    /// Solves for a proof, and grows the chain around its core while that helps.
+    fn seek_proof(
+        &mut self,
+        at: usize,
+        mut looks_further: bool,
+        budget: &Budget,
+    ) -> Result<(), Problem> {
+        let mut scale = 1.0;
+        loop {
+            self.work(Stage::Rounds, Some(at), budget)?;
+            let target = &self.targets[at];
+            let Some(Finding { answer, .. }) =
+                target.finding.as_ref().filter(|_| self.settings.refines())
+            else {
                 return Ok(());
+            };
+            let is_narrowed_by_states = !self.is_done(at)
+                && target.given_up.is_none()
+                && answer.bounds.window() > MOSTLY_TRUNCATION * answer.bounds.error;
+            let (core, growth, largest) = match (&answer.obstacle, &answer.core) {
+                (Some(Obstacle::Needs(core)), _) => {
+                    (core.clone(), 1.0, LARGEST_FOR_EDGE.max(FURTHER * scale).min(LARGEST))
+                }
+                (None, Some(core)) if is_narrowed_by_states => (core.clone(), GROWTH, LARGEST),
+                // Mass that runs off beyond a barrier shows only in a chain that reaches past it.
+                (Some(Obstacle::Because(_)), _) if std::mem::take(&mut looks_further) => {
+                    explore::exhaust(&mut self.chains, CHEAP, budget)?;
+                    continue;
+                }
+                _ => return Ok(()),
+            };
+            let reason =
+                "a drift bound needs all states around the counts to which the model returns";
+            self.settings.monitor.explain("exploring", self.chains.states(), None, reason);
+            let wanted = (growth * self.chains.states() as f64) as usize;
+            let is_ready = |chains: &Chains| {
+                chains.states() > wanted
+                    && chains.phases.last().is_some_and(|last| core.edge_in(last).is_some())
+            };
+            while !is_ready(&self.chains) {
+                if scale > largest || !surround(&mut self.chains, &core, scale, budget)? {
+                    return Ok(());
+                }
+                scale *= ENLARGEMENT;
             }
-            scale *= ENLARGEMENT;
         }
     }
 }

@@ -4,7 +4,7 @@ use crate::base::progress::Monitor;
 use crate::refine::accuracy::Accuracy;
 
 #[derive(Clone)]
-pub struct Settings {
+pub struct RoundSettings {
     pub accuracy: Accuracy,
     /// The threshold of the termination indicator.
     pub tol: Option<f64>,
@@ -15,7 +15,12 @@ pub struct Settings {
     pub monitor: Monitor,
 }
 
-impl Settings {
+impl RoundSettings {
+    /// For a purpose of our own, which the user's questions and files have no part in.
+    pub fn for_accuracy(&self, accuracy: Accuracy) -> Self {
+        Self { accuracy, tol: None, no_solve: false, needs_one_chain: false, ..self.clone() }
+    }
+
     /// Whether the chain grows until the answers are accurate. `--tol` alone fixes it instead.
     pub fn refines(&self) -> bool {
         !(self.accuracy.is_default() && self.tol.is_some())

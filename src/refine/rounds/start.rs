@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::settings::Settings;
+use super::settings::RoundSettings;
 use crate::base::budget::{Budget, Stopped};
 use crate::base::limits;
 use crate::base::problem::Problem;
@@ -28,14 +28,15 @@ const MOST_FILTERED: usize = 1_000_000;
 
 pub fn first_chain(
     plan: &Plan,
-    settings: &Settings,
-    [refines, solves]: [bool; 2],
+    settings: &RoundSettings,
+    solves: bool,
     budget: &Budget,
 ) -> Result<(Chains, Option<Stopped>), Problem> {
     let (mut chains, mut stopped) = (Chains::new(Arc::clone(&plan.system))?, None);
     let budget =
         budget.with_share_of_time(if solves { SHARE_BEFORE_SOLVING } else { SHARE_BEFORE_WRITING });
-    if let Some(tol) = settings.tol.or((!refines).then_some(DEFAULT_TOL)) {
+    let has_no_target = plan.questions.is_empty() && plan.times.is_empty();
+    if let Some(tol) = settings.tol.or(has_no_target.then_some(DEFAULT_TOL)) {
         let progress = |chains: &Chains| settings.monitor.tell("exploring", chains.states(), None);
         stopped = explore::by_indicator(&mut chains, tol, &budget, &progress)?;
     } else if plan.questions.iter().any(|question| question.query.measure.has_steady_state()) {

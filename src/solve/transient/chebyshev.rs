@@ -195,6 +195,7 @@ impl Method for Chebyshev {
             (LEAST_LENGTH..=(MOST_SURPRISE * length).min(2.0 * LONGEST)).contains(&true_length);
         let (transient, steps, rounding) =
             if is_in_range { segment(task)? } else { (None, 1, 0.0) };
+        task.effort.budget.tally.steps("chebyshev", steps, transient.is_none());
         let cost = STEP_COST * task.generator.matrix.cost() * steps as f64;
         self.stale_at = outlook.spent + STALE_AFTER * cost;
         if transient.is_none() {

@@ -231,6 +231,7 @@ impl Method for Implicit {
                         * (point.time / task.duration / EARLY_END).clamp(LEAST_LOSS, 1.0)
             };
             let (last, kept) = (curve.last(), curve.iter().rfind(loses_little));
+            task.effort.budget.tally.steps("implicit", space.dimension(), kept.is_none());
             attempt.overshoot = last
                 .filter(|last| kept.is_none_or(|kept| kept.time < last.time))
                 .map(|last| by_position(&last.integral));

@@ -119,6 +119,7 @@ pub fn pass(
         let rows = matrix.par_iter().zip(&gone).with_min_len(ROWS_PER_THREAD).map(doubled);
         (matrix, gone) = rows.collect::<Result<_, Stopped>>()?;
     }
+    effort.budget.tally.steps("squaring", doublings as usize, false);
     let error = DROPS * NEGLIGIBLE * size as f64 * 2f64.powi(doublings);
     Ok(Transient {
         end: apply(start, &matrix),

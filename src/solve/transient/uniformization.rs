@@ -126,6 +126,7 @@ pub fn adapt(
         if segment.dropped > allowance * (length / duration).max(LEAST_SHARE_OF_DROPPED)
             && rate < generator.fastest()
         {
+            effort.budget.tally.steps("uniformization", 0, true);
             margin *= 2.0;
             continue;
         }
@@ -166,6 +167,7 @@ pub fn pass(
         generator.matrix.step(Step::plain(&current, &mut next, exit_rates, rate, sums), &team);
         std::mem::swap(&mut current, &mut next);
     }
+    effort.budget.tally.steps("uniformization", poisson.last(), false);
     let mut dropped = 0.0;
     for at in too_fast() {
         dropped += rate * std::mem::take(&mut integral[at]);

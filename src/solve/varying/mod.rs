@@ -77,6 +77,7 @@ impl VaryingGenerator {
                 POLYNOMIAL_SHARE * share(length)
             })?;
             let stepped = step.take(vector, TAIL_SHARE * share(step.length));
+            effort.budget.tally.steps("series in time", stepped.terms, false);
             if !stepped.norm_error.is_finite() {
                 return Err(Stopped::SolverSteps);
             }

@@ -42,6 +42,8 @@ pub struct Stepped {
     pub norm_error: f64,
     /// The reward that the computed distribution earns.
     pub earned: Interval,
+    /// How many terms of the series were summed.
+    pub terms: usize,
 }
 
 /// The last few yₖ at the sources of one term.
@@ -169,7 +171,13 @@ impl Step<'_> {
         rounding += generator.transitions() as f64 * norm(&end[..ENDS.len()]);
         let solving = left_out + rounding * f64::EPSILON / 2.0;
         let norm_error = solving + self.remainders(&integral, mean_size, solving);
-        Stepped { end, integral, norm_error, earned: self.earned(&worths, &weights, mean_size) }
+        Stepped {
+            end,
+            integral,
+            norm_error,
+            terms: norms.len(),
+            earned: self.earned(&worths, &weights, mean_size),
+        }
     }
 
     /// `worths` has, for each term of the reward, its part in the state summed over each yₖ.

@@ -4,4 +4,5 @@ mod accuracy;
 mod closed_forms;
 mod holes;
 mod indicator;
+mod statistics;
 mod textbook;

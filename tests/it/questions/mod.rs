@@ -2,6 +2,7 @@
 
 mod infinite_means;
 mod language;
+mod likelihood;
 mod numbers;
 pub mod operators;
 mod over_time;

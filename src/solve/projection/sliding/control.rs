@@ -90,7 +90,10 @@ impl SlidingControl {
             most_states: start.most_states,
         };
         let moved = slide(lattice, start.distribution, &settings, start.effort)?;
+        let count =
+            |is_rejected| start.effort.budget.tally.steps("sliding", moved.steps, is_rejected);
         if moved.too_fast > MOST_TOO_FAST * most_lost {
+            count(true);
             self.headroom *= 2.0;
             return Ok((None, moved.cost));
         }
@@ -102,6 +105,7 @@ impl SlidingControl {
             .powf(GAIN)
             .clamp(LEAST_CHANGE, MOST_CHANGE);
         self.cut = self.cut.min(chances);
+        count(lost > most_lost);
         if lost > most_lost {
             self.cut *= AFTER_FAILURE;
             return Ok((None, moved.cost));
