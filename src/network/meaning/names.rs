@@ -8,7 +8,7 @@ use super::symbols::{Meaning, Symbols, missing_names, substitute};
 use super::timing;
 use crate::base::problem::{Problem, suggestion};
 use crate::base::text::listed;
-use crate::expr::{Expr, Op};
+use crate::expr::{Expr, Interval, Op};
 use crate::network::{Constraint, Guard, Reaction};
 use crate::property::{DEADLOCK, INITIAL, Property, Query, Reference, in_backticks, is_operator};
 use crate::sbml::Document;
@@ -263,8 +263,10 @@ impl Names {
         let (reward, is_firing) = match Reference::of(name) {
             None if name == INITIAL => return Ok(Expr::name(name)),
             None if name == DEADLOCK => {
-                let rate = firings.total(|reaction| !reaction.changes.is_empty());
-                return Ok(Expr::apply(Op::Eq, [rate, Expr::Number(0.0)]).fold_top());
+                let moving = (0..firings.reactions.len())
+                    .filter(|&at| !firings.reactions[at].changes.is_empty());
+                let at_rest = Vec::from_iter(moving.map(|at| is_zero(&(firings.propensity)(at))));
+                return Ok(Expr::apply(Op::And, at_rest).fold_top());
             }
             None => return self.resolve(name),
             Some(Reference::Propensity(reaction)) => {
@@ -312,6 +314,32 @@ impl Firings<'_> {
         let counted = (0..self.reactions.len()).filter(|&at| counts(&self.reactions[at]));
         let rate = |at| Expr::apply(Op::Max, [Expr::Number(0.0), (self.propensity)(at)]).fold_top();
         Expr::sum(counted.map(rate).collect()).fold_top()
+    }
+}
+
+/// The condition that a rate is 0, without the factors that cannot make it so. A signal that only
+/// touches 0 is one of those.
+fn is_zero(rate: &Expr) -> Expr {
+    let any = |mut all: Vec<Expr>| {
+        all.retain(|condition| *condition != Expr::Bool(false));
+        if all.len() == 1 { all.remove(0) } else { Expr::apply(Op::Or, all).fold_top() }
+    };
+    let has_switch = || rate.any(&|part| matches!(part, Expr::Apply(op, _) if op.is_switch()));
+    match (rate, rate.args()) {
+        (Expr::Apply(Op::Times, _), factors) => any(factors.iter().map(is_zero).collect()),
+        (Expr::Apply(Op::Divide, _), [above, _]) => is_zero(above),
+        (Expr::Apply(Op::Power, _), [base, Expr::Number(power)]) if *power > 0.0 => is_zero(base),
+        (Expr::Apply(Op::Piecewise, _), [value, condition, Expr::Number(0.0)]) => {
+            any(vec![condition.clone().negation(), is_zero(value)])
+        }
+        _ if rate.reads_time()
+            && timing::is_of_time(rate)
+            && !has_switch()
+            && Interval::over(rate, 1.0, 1.0).surely() =>
+        {
+            Expr::Bool(false)
+        }
+        _ => Expr::apply(Op::Eq, [rate.clone(), Expr::Number(0.0)]).fold_top(),
     }
 }
 

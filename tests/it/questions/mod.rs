@@ -1,5 +1,6 @@
 //! Rewards, the long run, the rest of PRISM's property language, and the ends of floating point.
 
+mod crossings;
 mod infinite_means;
 mod language;
 mod likelihood;
