@@ -126,6 +126,6 @@ def event(number: int, trigger: str, assignments: dict[str, str], fires_at_once:
         f'<event id="e{number}" useValuesFromTriggerTime="{str(number % 2 == 0).lower()}">'
         f'<trigger initialValue="{str(not fires_at_once).lower()}" persistent="true">'
         f"{math(trigger)}</trigger>"
-        f"<priority>{math(str(100 - number))}</priority>"
+        f"<priority>{math(str(100_000 - number))}</priority>"
         f"{listed('EventAssignments', assigned)}</event>"
     )

@@ -63,10 +63,13 @@ pub struct Report {
     /// What the user should know.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
-    /// From [`analyse`](crate::analyse), how PRISM failed or disagreed. From
+    /// From [`analyse`](crate::analyse), how PRISM, a point or the writing failed. From
     /// [`describe`](crate::describe), why the model cannot be used.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub errors: Vec<String>,
+    /// Whether an error is not PRISM's.
+    #[serde(skip)]
+    pub(crate) has_failed: bool,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -92,6 +95,43 @@ impl Report {
         if !self.warnings.contains(&warning) {
             self.warnings.push(warning);
         }
+    }
+
+    /// Adds the report of the next point of a sweep.
+    pub(super) fn append(&mut self, point: Self) {
+        self.model = self.model.take().or(point.model);
+        let larger = |new: &ChainSize| self.chain.is_none_or(|known| known.states < new.states);
+        self.chain = point.chain.filter(larger).or(self.chain);
+        self.results.extend(point.results);
+        self.moments.extend(point.moments);
+        self.distributions.extend(point.distributions);
+        self.simulated_moments.extend(point.simulated_moments);
+        self.simulated_distributions.extend(point.simulated_distributions);
+        self.estimated_rates |= point.estimated_rates;
+        self.files.extend(point.files);
+        self.renamed.extend(point.renamed);
+        self.stopped = self.stopped.or(point.stopped);
+        point.warnings.into_iter().for_each(|warning| self.warn(warning));
+        self.errors.extend(point.errors);
+    }
+
+    /// How much it leaves open, to compare two reports on the same questions.
+    pub(super) fn width(&self) -> f64 {
+        let window = |result: &Outcome| match result.lower.zip(result.upper) {
+            Some((lower, upper)) => ((upper - lower) / upper.max(-lower).max(1.0)).min(1.0),
+            None => 1.0,
+        };
+        let lost = self.moments.last().map(|last| last.lost);
+        let lost = lost.or(self.distributions.last().map(|last| last.lost));
+        self.results.iter().map(window).chain(lost).sum()
+    }
+
+    pub(super) fn has_results(&self) -> bool {
+        let counts = [self.moments.len(), self.distributions.len()];
+        let simulated = [self.simulated_moments.len(), self.simulated_distributions.len()];
+        self.results.iter().any(|result| result.lower.is_some() || result.simulation.is_some())
+            || counts != [0; 2]
+            || simulated != [0; 2]
     }
 
     pub(super) fn fail(&mut self, problem: &Problem) {
@@ -207,6 +247,9 @@ pub struct Outcome {
     /// How the value responds to each parameter, if that was asked for.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub sensitivities: Vec<Sensitivity>,
+    /// Why this point of a sweep has no result.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error: Option<String>,
 }
 
 /// How a result responds to one parameter. These are estimates.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -31,6 +32,8 @@ class Distribution:
     Attributes:
         ids, times: What was asked for.
         p: `p[time, count]`, with one more axis for each further id. `time` is an index of `times`.
+            It is made when it is first read, as for several ids it is large and nearly empty.
+        rows: `rows[time]` has a row for each entry of `p` that is not 0: the counts, and then that.
         lost: `lost[time]`. Each true probability lies from `p` to `p + lost`.
         kind: "estimate" if that is not proven, as when `p` holds shares of simulated runs.
         simulated: The same from simulated runs, with `simulate` or where much was lost.
@@ -39,17 +42,31 @@ class Distribution:
 
     ids: list[str]
     times: Reals
-    p: Reals
+    rows: list[Reals]
     lost: Reals
     kind: Literal["bounds", "estimate"]
     simulated: Distribution | None
     stopped: str | None
 
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        largest = np.concatenate(self.rows)[:, :-1].max(axis=0, initial=0)
+        return (len(self.rows), *(int(most) + 1 for most in largest))
+
+    @cached_property
+    def p(self) -> Reals:
+        if math.prod(self._shape) > _MOST_CELLS:
+            raise Error(f"p would have the shape {self._shape}\n  help: read rows instead")
+        p = np.zeros(self._shape)
+        for at, rows in enumerate(self.rows):
+            p[at][tuple(rows[:, :-1].astype(np.intp).T)] = rows[:, -1]
+        return p
+
     def __repr__(self) -> str:
         times = np.array2string(self.times, separator=", ", threshold=8)
         error = f"at most {self.lost.max():.2g} is lost" if self.kind == "bounds" else "an estimate"
         subject = f"Distribution of {', '.join(self.ids)} at the times {times}"
-        return f"{subject}: p has the shape {self.p.shape}, {error}{stop_note(self.stopped)}"
+        return f"{subject}: p has the shape {self._shape}, {error}{stop_note(self.stopped)}"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -132,24 +149,18 @@ def _distribution(
 ) -> Distribution:
     order, groups = _by_time(entries, times)
     seen, ids = [group[0] for group in groups], entries[0]["ids"]
-    counts = [
-        np.array([row["counts"] for row in s["rows"]], float).reshape(-1, len(ids)) for s in seen
+    rows = [
+        np.array([[*row["counts"], row["p"]] for row in s["rows"]], float).reshape(-1, len(ids) + 1)
+        for s in seen
     ]
-    every = np.concatenate(counts)
+    every = np.concatenate(rows)[:, :-1]
     if not np.all(np.isfinite(every) & (every >= 0) & (every == np.floor(every))):
         cause = f"{', '.join(ids)} takes values that are not counts, so they cannot index p"
         raise Error(f"{cause}\n  help: ask for species, or write the distribution with csv=")
-    shape = (len(seen), *(int(most) + 1 for most in every.max(axis=0, initial=0)))
-    if math.prod(shape) > _MOST_CELLS:
-        raise Error(f"p would have the shape {shape}\n  help: ask for fewer species or times")
-    p = np.zeros(shape)
-    for at, (entry, where) in enumerate(zip(seen, counts, strict=True)):
-        p[at][tuple(where.astype(np.intp).T)] = [row["p"] for row in entry["rows"]]
     lost = np.array([entry.get("lost", 0.0) for entry in seen])
     is_proven = "lost" in entries[0] and not report.get("estimated_rates")
-    return Distribution(
-        ids, order, p, lost, "bounds" if is_proven else "estimate", simulated, report.get("stopped")
-    )
+    kind: Literal["bounds", "estimate"] = "bounds" if is_proven else "estimate"
+    return Distribution(ids, order, rows, lost, kind, simulated, report.get("stopped"))
 
 
 def distribution(report: Json, times: list[float] | None) -> Distribution:

@@ -216,9 +216,15 @@ class Model:
     ) -> tuple[Json, list[str]]:
         text, results = self._native.analyse(self._flags(options), times)
         report = json.loads(text)
+        in_rows = "".join(entry.get("error", "") for entry in report.get("results", []))
+        errors = report.get("errors", [])
         self._warn(report.get("warnings", []), options, depth=4)
-        if "errors" in report:
-            raise Error("\n\n".join(report["errors"]))
+        if any(error not in in_rows for error in errors):
+            failure = Error("\n\n".join(errors))
+            failure.results = _results.results(report, results)
+            raise failure
+        for error in errors:
+            warnings.warn(error, ModelWarning, stacklevel=3)
         return report, results
 
     def _warn(self, notes: list[str], options: Mapping[str, Any], depth: int = 3) -> None:

@@ -3,7 +3,8 @@ from typing import Any, final
 
 __version__: str
 
-class Error(ValueError): ...
+class Error(ValueError):
+    results: Sequence[Any]
 
 @final
 class Model:

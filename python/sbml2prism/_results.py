@@ -60,6 +60,7 @@ class Result:
         approximation: With `phases`, `lower` and `upper` for the model in the files.
         prism: With `run_prism`, PRISM's `version`, `engine`, `lower` and `upper`.
         stopped: Why the work ended early, if it did. The bounds are then valid, only wider.
+        error: Why this point of a sweep has no bounds, if it failed.
     """
 
     property: str
@@ -77,6 +78,7 @@ class Result:
     stopped: str | None
     _text: str = field(default="")
     indicator: Json | None = None
+    error: str | None = None
 
     def __repr__(self) -> str:
         return self._text + (f"\n  stopped early ({self.stopped})" if self.stopped else "")
@@ -112,6 +114,7 @@ def _result(entry: Json, text: str, stopped: str | None) -> Result:
             for s in entry.get("sensitivities", [])
         ],
         indicator=entry.get("indicator"),
+        error=entry.get("error"),
         approximation=entry.get("approximation"),
         prism=entry.get("prism"),
         stopped=stopped,

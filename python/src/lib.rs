@@ -146,7 +146,10 @@ fn command(py: Python, arguments: Vec<OsString>) -> u8 {
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
-    module.add("Error", module.py().get_type::<Error>())?;
+    let error = module.py().get_type::<Error>();
+    // What was found before the failure, if anything was.
+    error.setattr("results", ())?;
+    module.add("Error", error)?;
     module.add_class::<Model>()?;
     module.add_function(wrap_pyfunction!(command, module)?)
 }

@@ -45,7 +45,7 @@ pub fn markov_chain(model: &Model, options: &Options) -> Result<MarkovChain, Err
     (request.rounds.no_solve, request.rounds.needs_one_chain) = (true, true);
     let set = request.only_point()?;
     on_threads(request.resources.threads, || {
-        let prepared = prepare(model, &request.planning, &set, false);
+        let prepared = prepare(model, &request.planning, &set, Some(&request.resources.budget()));
         let plan = prepared.plan?;
         if let Some(change) = plan.system.phases.get(1) {
             let time = number(change.start.time);

@@ -8,12 +8,12 @@ use crate::base::problem::Problem;
 use crate::base::progress::Monitor;
 use crate::base::resources::Resources;
 use crate::chain::Chains;
-use crate::export::{self, Content, Destination, Exported, Format};
+use crate::export::{self, Budgets, Content, Destination, Exported, Format};
 use crate::plan::Plan;
 use crate::plan::restate::{self, Restated};
 use crate::property::Measure;
 use crate::refine::rounds::{RoundSettings, Rounds};
-use crate::report::{Approximation, Outcome, Report};
+use crate::report::{Approximation, Report};
 
 /// The links between phases are worked out for a window at least this narrow.
 const WIDEST_WINDOW: f64 = 1e-3;
@@ -35,6 +35,8 @@ pub struct Settings {
 pub struct Parcel {
     pub destination: Destination,
     pub origin: String,
+    /// The [width](Report::width) of the results whose files are there already.
+    pub widest: f64,
 }
 
 /// Writes the files that need no chain.
@@ -42,10 +44,11 @@ pub fn convert(
     plan: &Plan,
     settings: &Settings,
     parcel: &Parcel,
+    budget: &Budget,
     report: &mut Report,
 ) -> Result<(), Problem> {
     let files = Files { plan, chains: None, window: WIDEST_WINDOW };
-    files.write(settings, parcel, &settings.resources.budget().with_grace(), report).map(drop)
+    files.write(settings, parcel, budget, report).map(drop)
 }
 
 /// Returns what PRISM needs to check the files. `solving` is for the chain of an approximation in
@@ -55,7 +58,7 @@ pub fn deliver(
     (settings, solving): (&Settings, &RoundSettings),
     rounds: &Rounds,
     parcel: &Parcel,
-    outcomes: &mut [Outcome],
+    budget: &Budget,
     report: &mut Report,
 ) -> Result<Option<Check>, Problem> {
     let varies = plan.system.varies();
@@ -70,23 +73,24 @@ pub fn deliver(
         if settings.phases.is_some() {
             report.warn("--phases changes nothing here, as no rate varies continuously");
         }
-        return write(plan, settings, rounds, parcel, report).map(Some);
+        return write(plan, settings, rounds, parcel, budget, report).map(Some);
     };
     let plan = with_mean_rates(plan, phases)?;
-    let rounds = Rounds::run(&plan, solving, &settings.resources.budget())?;
+    let rounds = Rounds::run(&plan, solving, budget)?;
+    report.stopped = report.stopped.or(rounds.stopped);
     let phases = plan.system.phases.len();
     let subject = if settings.keeps_files { "the files are" } else { "PRISM gets" };
     report.warn(format!(
         "{subject} an approximation in {phases} phases, with each rate at its mean in each"
     ));
     for (outcome, finding) in
-        outcomes.iter_mut().zip(&rounds.findings).filter(|_| !solving.no_solve)
+        report.results.iter_mut().zip(&rounds.findings).filter(|_| !solving.no_solve)
     {
         let bounds = finding.as_ref().map(|finding| finding.answer.bounds);
         outcome.approximation =
             bounds.map(|b| Approximation { phases, lower: b.lower, upper: b.upper });
     }
-    let mut check = write(&plan, settings, &rounds, parcel, report)?;
+    let mut check = write(&plan, settings, &rounds, parcel, budget, report)?;
     check.is_approximation = true;
     Ok(Some(check))
 }
@@ -114,18 +118,18 @@ fn write(
     settings: &Settings,
     rounds: &Rounds,
     parcel: &Parcel,
+    budget: &Budget,
     report: &mut Report,
 ) -> Result<Check, Problem> {
     settings.monitor.tell("writing", rounds.chains.states(), None);
     let windows = rounds.findings.iter().flatten().map(|found| found.answer.bounds.window());
     let files =
         Files { plan, chains: Some(&rounds.chains), window: windows.fold(WIDEST_WINDOW, f64::min) };
-    let budget = settings.resources.budget().with_grace();
-    let exported = files.write(settings, parcel, &budget, report)?;
+    let exported = files.write(settings, parcel, budget, report)?;
     if export::needs_chain(&settings.formats) {
         note_wider_files(plan, rounds, settings, report);
     }
-    Ok(Check::new(plan, rounds, exported, report))
+    Ok(Check::new(plan, rounds, exported))
 }
 
 /// Otherwise PRISM's answer to a probability would come as a surprise.
@@ -170,8 +174,10 @@ impl Files<'_> {
             remarks: plan.restated.remarks.clone(),
             origin: &parcel.origin,
         };
+        let own = settings.resources.budget().with_grace();
+        let budgets = Budgets { waiting: &budget.with_grace(), writing: &own };
         let exported =
-            export::write(&plan.system, self.chains, &content, &parcel.destination, budget)?;
+            export::write(&plan.system, self.chains, &content, &parcel.destination, budgets)?;
         report.renamed.extend(exported.renamed.iter().cloned());
         if settings.keeps_files {
             report.files.extend_from_slice(&exported.files);

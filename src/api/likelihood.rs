@@ -22,10 +22,10 @@ pub fn log_likelihood(
     let (data, set) = (Data::new(ids, cells)?, request.only_point()?);
     let planning = request.planning.for_distributions(&data.patterns, &data.times);
     on_threads(request.resources.threads, || {
-        let prepared = prepare(model, &planning, &set, false);
+        let budget = request.resources.budget();
+        let prepared = prepare(model, &planning, &set, Some(&budget));
         check_ids(ids, &prepared.description)?;
-        let found =
-            data.log_likelihood(&prepared.plan?, &request.rounds, &request.resources.budget())?;
+        let found = data.log_likelihood(&prepared.plan?, &request.rounds, &budget)?;
         Ok(LogLikelihood { warnings: [prepared.notes, found.warnings].concat(), ..found })
     })
 }

@@ -26,7 +26,8 @@ use request::Request;
 /// Answers what `options` asks about `model`, and writes the files if it names a folder.
 ///
 /// A budget that runs out is no error: [`Report::stopped`] says so, and the bounds are only wider.
-/// Nor is a failure of PRISM, which goes to [`Report::errors`].
+/// Nor is a failure of PRISM, which goes to [`Report::errors`]. With [`Options::keep_going`], so does
+/// any failure that leaves some results.
 pub fn analyse(model: &Model, options: &Options) -> Result<Report, Error> {
     let mut request = Request::new(options)?;
     let scratch = (options.out.is_none() && options.run_prism).then(tempfile::tempdir).transpose();
@@ -47,7 +48,7 @@ pub fn describe(model: &Model, options: &Options) -> Report {
     let mut report = Report { provenance, ..Report::default() };
     let described = Request::new(options).and_then(|request| {
         on_threads(Some(1), || {
-            let prepared = plan::prepare(model, &request.planning, &request.points()[0], true);
+            let prepared = plan::prepare(model, &request.planning, &request.points()[0], None);
             report.model = Some(prepared.description);
             prepared.notes.iter().for_each(|note| report.warn(note));
             prepared.plan.map(drop)

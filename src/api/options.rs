@@ -99,6 +99,9 @@ pub struct Options {
     pub interrupt: Arc<AtomicBool>,
     /// Fill in [`Report::statistics`](crate::Report::statistics).
     pub statistics: bool,
+    /// Keep what was found if a point of a sweep fails or the files cannot be written. The failure
+    /// then goes to [`Report::errors`](crate::Report::errors). The command always does so.
+    pub keep_going: bool,
     /// Told how far the work has come.
     pub progress: Option<Observer>,
     pub(crate) audience: Option<Audience>,
@@ -146,6 +149,8 @@ impl Options {
             );
         }
         require("--threads", threads, |x| (1.0..=1024.0).contains(&x), "from 1 to 1024");
+        let phases = self.phases.map(|n| n as f64);
+        require("--phases", phases, |x| x >= 1.0, "at least 1");
         let states = self.max_states.map(|n| n as f64);
         require("--max-states", states, |x| x >= 2.0, "at least 2: the initial state and the sink");
         for (name, values) in &self.set {

@@ -13,7 +13,11 @@ use crate::refine::rounds::Rounds;
 use crate::refine::simulation::{self, Shortfall};
 use crate::report::{Outcome, Report};
 
-/// Returns the chain if one was built, and what PRISM needs to check it if it was written.
+/// The share of a timeout for the model itself, where its approximation in phases is solved too.
+const SHARE_OF_MODEL: f64 = 0.5;
+
+/// Returns the chain if one was built, and what PRISM needs to check it if it was written. `report` is
+/// for this point alone, and keeps what was found before any failure.
 pub fn run(
     plan: &Plan,
     request: &Request,
@@ -35,22 +39,26 @@ pub fn run(
         Some(_) => export::needs_chain(&request.delivery.formats),
         None => !request.simulation.is_asked(),
     };
-    let (mut chains, mut check) = (None, None);
-    if needs_chain {
-        let rounds = solve(plan, request, budget, &mut outcomes, report)?;
-        if let Some(parcel) = parcel {
-            let settings = (&request.delivery, &request.rounds);
-            check = deliver(plan, settings, &rounds, parcel, &mut outcomes, report)?;
-        }
-        chains = Some(rounds.chains);
-    } else {
+    if !needs_chain {
         simulation::as_asked(plan, &request.simulation, budget, &mut outcomes, report)?;
-        if let Some(parcel) = parcel {
-            deliver::convert(plan, &request.delivery, parcel, report)?;
-        }
+        report.results = outcomes;
+        parcel
+            .map(|parcel| deliver::convert(plan, &request.delivery, parcel, budget, report))
+            .transpose()?;
+        return Ok((None, None));
     }
-    report.results.extend(outcomes);
-    Ok((chains, check))
+    let is_approximated =
+        parcel.is_some() && request.delivery.phases.is_some() && plan.system.varies();
+    let own = budget.with_share_of_time(if is_approximated { SHARE_OF_MODEL } else { 1.0 });
+    let solved = solve(plan, request, &own, &mut outcomes, report);
+    report.results = outcomes;
+    let (rounds, settings) = (solved?, (&request.delivery, &request.rounds));
+    let check =
+        match parcel.filter(|parcel| report.stopped.is_none() || report.width() <= parcel.widest) {
+            Some(parcel) => deliver(plan, settings, &rounds, parcel, budget, report)?,
+            None => None,
+        };
+    Ok((Some(rounds.chains), check))
 }
 
 /// Finds a chain and the bounds on it, and adds the estimates by simulation.

@@ -84,6 +84,7 @@ fn arguments(model: &Model, options: &Options, shown: impl Fn(&Path) -> String) 
         counts, units, combinatorial,
         formats, undefined, phases, lump, no_solve, max_states, max_memory, timeout,
         no_constraints: _, out: _, run_prism: _, prism: _, prism_args: _, threads: _,
+        keep_going: _,
         statistics: _, interrupt: _, progress: _, audience: _, force_projection: _, force_method: _,
     } = options;
     let mut words = Words(Vec::new());

@@ -3,6 +3,7 @@
 pub mod budget;
 pub mod echelon;
 pub mod limits;
+pub mod memory;
 pub mod problem;
 pub mod progress;
 pub mod resources;

@@ -68,11 +68,17 @@ pub struct Problem {
     place: Option<Place>,
     cause: String,
     way_out: String,
+    /// Whether a budget ran out, so that nothing is wrong with the input.
+    is_stop: bool,
 }
 
 impl Problem {
     pub(crate) fn new(cause: impl Into<String>, way_out: impl Into<String>) -> Self {
-        Self { place: None, cause: cause.into(), way_out: way_out.into() }
+        Self { place: None, cause: cause.into(), way_out: way_out.into(), is_stop: false }
+    }
+
+    pub(crate) fn into_stop(self) -> Self {
+        Self { is_stop: true, ..self }
     }
 
     /// Sets the place, unless a more exact one is known already.
@@ -138,6 +144,10 @@ impl Error {
         Self {
             problems: self.problems.into_iter().map(|problem| problem.within(subject)).collect(),
         }
+    }
+
+    pub(crate) fn is_stop(&self) -> bool {
+        self.problems.iter().all(|problem| problem.is_stop)
     }
 
     /// The problems, at least one.

@@ -4,13 +4,13 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
-use super::budget::{Budget, Forced};
-use super::limits;
+use super::budget::{Budget, Forced, GRACE};
 use super::problem::{Error, Problem};
 use super::tally::Tally;
+use super::{limits, memory};
 
-/// The bytes that a machine which tells nothing is taken to have free.
-const ASSUMED_MEMORY: u64 = 4 << 30;
+/// The address space that a thread reserves: its stack, and an arena of the allocator.
+const ADDRESSES_OF_THREAD: u64 = limits::STACK_BYTES as u64 + (128 << 20);
 
 #[derive(Clone)]
 pub struct Resources {
@@ -26,10 +26,15 @@ pub struct Resources {
 impl Resources {
     /// A budget whose time starts now.
     pub fn budget(&self) -> Budget {
+        let bytes =
+            usize::try_from(self.bytes.unwrap_or_else(memory::safe_share)).unwrap_or(usize::MAX);
+        let deadline = self.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         Budget {
             states: self.states,
-            bytes: usize::try_from(self.bytes.unwrap_or_else(safe_memory)).unwrap_or(usize::MAX),
-            deadline: self.timeout.and_then(|timeout| Instant::now().checked_add(timeout)),
+            bytes,
+            gauge: Some(Arc::new(memory::Gauge::new(bytes))),
+            deadline,
+            last_moment: deadline.and_then(|deadline| deadline.checked_add(GRACE)),
             interrupt: Arc::clone(&self.interrupt),
             grace: None,
             forced: self.forced.clone(),
@@ -38,28 +43,18 @@ impl Resources {
     }
 }
 
-/// Formulas are walked by recursion, so the threads need more stack than is usual.
+/// Formulas are walked by recursion, so the threads need more stack than is usual. They may take half
+/// of a limited address space.
 pub fn on_threads<T: Send>(
     threads: Option<usize>,
     work: impl FnOnce() -> Result<T, Error> + Send,
 ) -> Result<T, Error> {
     let builder = rayon::ThreadPoolBuilder::new().stack_size(limits::STACK_BYTES);
-    builder.num_threads(threads.unwrap_or(0)).build().map_err(no_threads)?.install(work)
-}
-
-/// Half of the least of what the machine, the cgroup and the limit on address space leave.
-fn safe_memory() -> u64 {
-    let mut system = sysinfo::System::new();
-    system.refresh_memory();
-    let address_space = std::fs::read_to_string("/proc/self/limits").ok().and_then(|limits| {
-        let line = limits.lines().find_map(|line| line.strip_prefix("Max address space"))?;
-        // Growing vectors and thread stacks reserve far more than they use.
-        Some(line.split_whitespace().next()?.parse::<u64>().ok()? / 2)
+    let threads = memory::address_space().map_or(threads.unwrap_or(0), |limit| {
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        threads.unwrap_or_else(cores).min((limit / 2 / ADDRESSES_OF_THREAD) as usize).max(1)
     });
-    let cgroup =
-        system.cgroup_limits().map(|limits| limits.total_memory.saturating_sub(limits.rss));
-    let known = [Some(system.available_memory()), cgroup, address_space].into_iter().flatten();
-    known.filter(|&bytes| bytes > 0).min().unwrap_or(ASSUMED_MEMORY) / 2
+    builder.num_threads(threads).build().map_err(no_threads)?.install(work)
 }
 
 fn no_threads(error: impl std::fmt::Display) -> Problem {

@@ -65,8 +65,17 @@ impl Moment {
         Self { time: instant(time), just_after: time.is_finite() }
     }
 
+    /// Whether the two differ only by rounding.
+    pub fn is_same(self, other: Self) -> bool {
+        self.just_after == other.just_after && is_same_instant(self.time, other.time)
+    }
+
+    pub fn order(&self, other: &Self) -> std::cmp::Ordering {
+        self.time.total_cmp(&other.time).then(self.just_after.cmp(&other.just_after))
+    }
+
     pub fn sort(moments: &mut Vec<Self>) {
-        moments.sort_by(|a, b| a.time.total_cmp(&b.time).then(a.just_after.cmp(&b.just_after)));
+        moments.sort_by(Self::order);
         moments.dedup();
     }
 }

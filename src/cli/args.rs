@@ -239,6 +239,7 @@ impl Args {
         (options.counts, options.units) = (self.counts, self.units);
         options.combinatorial = self.combinatorial;
         (options.phases, options.lump) = (self.phases, self.lump);
+        options.keep_going = true;
         (options.keep, options.keep_all) = (trimmed(&self.keep), self.keep_all);
         (options.scale, options.round) = (self.scale, self.round);
         options.ignore_volumes = self.ignore_volumes;

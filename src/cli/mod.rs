@@ -135,6 +135,7 @@ fn work(
     options.audience = Some(Arc::new(move |news| pause(&mut || early.hear(news))));
     job::run(args, &model, &options, report)?;
     Ok(match (report.errors.is_empty(), report.stopped) {
+        _ if report.has_failed => Exit::Unusable,
         (false, _) => Exit::Prism,
         (_, Some(_)) => Exit::Stopped,
         _ => Exit::Done,

@@ -24,4 +24,4 @@ pub use table::transitions;
 pub use unbounded::Unbounded;
 
 pub use format::{Format, needs_chain};
-pub use set::{Content, Exported, Run, check, write};
+pub use set::{Budgets, Content, Exported, Run, check, write};

@@ -27,6 +27,12 @@ const ABOUT_RANGES: &str = "\
 // state, so this model's bounds lie within the reported ones. With other constants they stay valid.
 ";
 
+/// For the wait while another run has the folder, and for working out what one phase hands to the next.
+pub struct Budgets<'a> {
+    pub waiting: &'a Budget,
+    pub writing: &'a Budget,
+}
+
 /// What to write beside the chains.
 pub struct Content<'a> {
     pub formats: &'a [Format],
@@ -93,7 +99,7 @@ pub fn write(
     chains: Option<&Chains>,
     content: &Content,
     destination: &Destination,
-    budget: &Budget,
+    budgets: Budgets,
 ) -> Result<Exported, Problem> {
     let ids: Vec<&str> = system.variables.iter().map(|variable| &*variable.id).collect();
     let mut namer = Namer::new(content.formats.contains(&Format::Sm));
@@ -120,10 +126,10 @@ pub fn write(
         )
     };
     remarks.extend(system.valid_until.map(caveat));
-    let staging = destination.stage(budget)?;
+    let staging = destination.stage(budgets.waiting)?;
     let mut set = FileSet { content, destination, staging, remarks, sheets: Vec::new(), exported };
     if let Some(chains) = chains.filter(|_| needs_chain(content.formats)) {
-        set.add_chains(chains, &names, &namer, budget)?;
+        set.add_chains(chains, &names, &namer, budgets.writing)?;
     }
     if let Some(unbounded) = content.unbounded {
         set.add_unbounded(unbounded)?;

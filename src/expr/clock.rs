@@ -7,6 +7,9 @@ use crate::base::time::{CANCELLATION, Moment, ROUNDING, instant};
 /// How far ahead a tie is looked at to see which way it breaks: a share of the time, or from 0.
 const GLANCE: f64 = 1e-6;
 
+/// A smaller expression is not worth a search for the pieces that matter.
+const SEARCHED_SIZE: usize = 64;
+
 /// Values at a time, at either end of its rounding, and a little later.
 #[derive(Clone, Copy)]
 struct Samples([f64; 4]);
@@ -78,7 +81,22 @@ impl Expr {
     }
 
     pub fn at_moment(&self, moment: Moment) -> Self {
-        self.clocked(moment).into_expr()
+        self.between(moment.time, moment.time).clocked(moment).into_expr()
+    }
+
+    /// Without the branches of a search tree in time that lie well outside these times.
+    pub fn between(&self, from: f64, to: f64) -> Self {
+        if self.size() < SEARCHED_SIZE {
+            return self.clone();
+        }
+        if let (Self::Apply(Op::Piecewise, _), [early, is_early, late]) = (self, self.args())
+            && let Self::Apply(Op::Lt | Op::Leq, sides) = is_early
+            && let [Self::Time, Self::Number(border)] = sides[..]
+            && !(from * (1.0 - GLANCE)..=to * (1.0 + GLANCE)).contains(&border)
+        {
+            return if border > to { early } else { late }.between(from, to);
+        }
+        self.with_args(self.args().iter().map(|arg| arg.between(from, to)).collect())
     }
 
     /// The form that it has around `time`: each switch that time alone works is set, and what varies
@@ -87,7 +105,7 @@ impl Expr {
         if !self.reads_time() {
             return self.fold();
         }
-        self.with_switches_set(&|switch, just_after| {
+        self.between(time, time).with_switches_set(&|switch, just_after| {
             let moment = Moment { time, just_after };
             switch.reads_time().then(|| switch.at_moment(moment).constant()).flatten()
         })

@@ -21,6 +21,7 @@ pub use run::cascade::Outcomes;
 pub use run::draws::has_draw;
 pub use run::dynamics::{Phase, Timing};
 
+use crate::base::budget::Budget;
 use crate::base::problem::{Place, Problem};
 use crate::expr::{Domain, Expr, Formula, Op};
 use crate::property::Property;
@@ -168,6 +169,8 @@ pub struct Network {
     pub notes: Vec<String>,
     /// If there are any, the network is fit only to be described.
     pub problems: Vec<Problem>,
+    /// For cutting it into phases.
+    pub budget: Budget,
     round: bool,
 }
 
@@ -206,6 +209,7 @@ impl Network {
             description,
             notes,
             problems,
+            budget: Budget::default(),
             round: settings.round,
         }
     }

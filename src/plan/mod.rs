@@ -14,6 +14,7 @@ use std::sync::Arc;
 pub use questions::{Observable, Question};
 pub use settings::Settings;
 
+use crate::base::budget::Budget;
 use crate::base::limits;
 use crate::base::problem::{Error, Problem};
 use crate::base::text::listed;
@@ -68,7 +69,13 @@ struct Planner<'a> {
     only_describe: bool,
 }
 
-pub fn prepare(model: &Model, settings: &Settings, set: &Point, only_describe: bool) -> Prepared {
+/// With no budget, the model is only described.
+pub fn prepare(
+    model: &Model,
+    settings: &Settings,
+    set: &Point,
+    budget: Option<&Budget>,
+) -> Prepared {
     let (point, mut problems) = Names::by_id(&model.document, set);
     let mut network = reading::network(model, &settings.reading, &point);
     if settings.properties.is_empty() {
@@ -76,6 +83,8 @@ pub fn prepare(model: &Model, settings: &Settings, set: &Point, only_describe: b
         network.notes.extend(note);
     }
     problems.append(&mut network.problems);
+    network.budget = budget.map(Budget::with_grace).unwrap_or_default();
+    let only_describe = budget.is_none();
     let mut planner = Planner { network, settings, problems, only_describe };
     let (plan, network) = (planner.plan(set), planner.network);
     let asked = settings.sensitivity.as_ref().filter(|_| plan.is_ok() && !only_describe);
@@ -92,14 +101,14 @@ pub fn with_value(
     model: &Model,
     settings: &Settings,
     set: &Point,
-    id: &str,
-    value: f64,
+    (id, value): (&str, f64),
+    budget: &Budget,
 ) -> Option<Plan> {
     let mut set = Names::by_id(&model.document, set).0;
     set.insert(id.into(), value);
     // No distribution is differentiated, so its list of times would only cost work.
     let settings = Settings { times: Vec::new(), sensitivity: None, ..settings.clone() };
-    prepare(model, &settings, &set, false).plan.ok()
+    prepare(model, &settings, &set, Some(budget)).plan.ok()
 }
 
 /// 0, `step`, 2 `step` and so on, and `end`.

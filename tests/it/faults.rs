@@ -25,6 +25,7 @@ fn bad_input_gets_one_message_and_leaves_no_file() {
         ["--set", "k"],
         ["--plot", "p.gif"],
         ["--threads", "0"],
+        ["--phases", "0"],
     ] {
         folder.run(&[&toggle, flags[0], flags[1]]).exits(2).says(flags[0]);
     }

@@ -27,7 +27,7 @@ pub struct Check {
     /// By reward, where its mean is known.
     means: Vec<Option<Moments>>,
     /// The place of the first question among the results of the report.
-    first: usize,
+    pub first: usize,
     /// What PRISM makes of an approximation is no verdict on the model.
     pub is_approximation: bool,
 }
@@ -50,8 +50,7 @@ impl Answers {
 }
 
 impl Check {
-    /// The results of this point are to be the next in `report`.
-    pub fn new(plan: &Plan, rounds: &Rounds, exported: Exported, report: &Report) -> Self {
+    pub fn new(plan: &Plan, rounds: &Rounds, exported: Exported) -> Self {
         let chains = &rounds.chains;
         let parts = plan.questions.iter().flat_map(|question| question.query.measure.parts());
         let longest = parts.filter_map(Measure::time_bound).fold(0.0, f64::max);
@@ -79,7 +78,7 @@ impl Check {
             exported,
             questions: plan.questions.iter().cloned().zip(ours).collect(),
             means: plan.rewards.iter().map(mean).collect(),
-            first: report.results.len(),
+            first: 0,
             is_approximation: false,
         }
     }

@@ -54,8 +54,9 @@ fn states(model: &Model, options: &Options, check: &Check, time: Duration) -> Op
     let most = (FAR_SMALLER * check.states as f64) as usize;
     let request = Request::new(&Options { timeout: Some(time), progress: None, ..options.clone() });
     let request = request.ok()?;
-    let plan = prepare(model, &request.planning, &check.set, false).plan.ok()?;
-    let rounds = Rounds::run(&plan, &request.rounds, &request.resources.budget()).ok()?;
+    let budget = request.resources.budget();
+    let plan = prepare(model, &request.planning, &check.set, Some(&budget)).plan.ok()?;
+    let rounds = Rounds::run(&plan, &request.rounds, &budget).ok()?;
     let is_answered = rounds.stopped.is_none() && !check.is_approximation;
     Some(rounds.chains.states()).filter(|&states| is_answered && states <= most)
 }

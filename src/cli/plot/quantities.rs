@@ -104,7 +104,9 @@ fn results_together(results: &[&Outcome], has_course: bool, swept: &[&str]) -> V
 pub fn results(report: &Report, swept: &[&str]) -> Vec<Panel> {
     let has_course = report.results.iter().any(|result| !result.course.is_empty());
     let mut groups: IndexMap<Option<&str>, Vec<&Outcome>> = IndexMap::new();
-    for result in report.results.iter().filter(|result| !has_course || !result.course.is_empty()) {
+    let solved =
+        report.results.iter().filter(|result| result.kind.is_some() || result.simulation.is_some());
+    for result in solved.filter(|result| !has_course || !result.course.is_empty()) {
         groups.entry(result.is_quantity.then_some(&*result.property)).or_default().push(result);
     }
     groups.values().flat_map(|group| results_together(group, has_course, swept)).collect()

@@ -37,6 +37,7 @@ fn bounds(result: &Outcome) -> Option<[String; 2]> {
 /// As labels and values.
 fn facts(result: &Outcome) -> Vec<[String; 2]> {
     let mut facts: Vec<[String; 2]> = bounds(result).into_iter().collect();
+    facts.extend(result.error.as_ref().map(|_| ["error".into(), "failed, see below".into()]));
     facts.extend(result.verdict.map(|verdict| {
         let word = match verdict {
             Verdict::True => "true",

@@ -48,8 +48,12 @@ impl Table {
     }
 
     fn add_result(&mut self, result: &Outcome) {
-        let kind =
-            result.kind.map_or("", |kind| if kind == Kind::Bounds { "bounds" } else { "estimate" });
+        let kind = match result.kind {
+            Some(Kind::Bounds) => "bounds",
+            Some(_) => "estimate",
+            None if result.error.is_some() => "failed",
+            None => "",
+        };
         // The course of a property with no time bound ends before its result.
         let (course, end) = match result.course.split_last() {
             Some((last, earlier)) if result.time_bound.is_some() => (earlier, last.time),

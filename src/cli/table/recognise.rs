@@ -60,7 +60,7 @@ fn is_our_row(layout: &[Column], row: &StringRecord) -> bool {
         let is_valid = match column {
             Column::Setting(_) => is_number(cell),
             _ if cell.is_empty() => continue,
-            Column::Own("kind") => matches!(cell, "bounds" | "estimate"),
+            Column::Own("kind") => matches!(cell, "bounds" | "estimate" | "failed"),
             Column::Own("verdict") => matches!(cell, "true" | "false"),
             Column::Own("property" | "name" | "id") => true,
             Column::Own(_) | Column::Count(_) => is_number(cell),

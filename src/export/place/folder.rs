@@ -15,6 +15,9 @@ use crate::base::problem::Problem;
 
 const STAGING: &str = ".sbml2prism-";
 
+/// With no lock, the run of another machine is taken for dead once it has written nothing for so long.
+const SILENCE: Duration = Duration::from_secs(600);
+
 /// Where a set of files goes.
 #[derive(Clone)]
 pub struct Destination {
@@ -55,6 +58,27 @@ pub struct Staging<'a> {
     lock: Option<Lock>,
 }
 
+/// How the staging folders of this machine begin. The number of the process follows.
+fn owner_prefix() -> String {
+    let host = sysinfo::System::host_name().unwrap_or_default();
+    format!("{STAGING}{:08x}-", crc32fast::hash(host.as_bytes()))
+}
+
+/// Whether the run that made `staging` has ended, for a disk that has no locks to tell it by.
+fn is_abandoned(staging: &Path) -> bool {
+    let name = staging.file_name().unwrap_or_default().to_string_lossy();
+    let process = name.strip_prefix(&owner_prefix()).and_then(|rest| rest.split_once('-'));
+    if let Some((process, _)) = process.filter(|_| Path::new("/proc/self").exists()) {
+        return !Path::new("/proc").join(process).exists();
+    }
+    let files = fs::read_dir(staging.join("new")).into_iter().flatten().flatten();
+    let is_silent = |path: PathBuf| {
+        let age = path.metadata().and_then(|about| about.modified()).map(|time| time.elapsed());
+        matches!(age, Ok(Ok(age)) if age > SILENCE)
+    };
+    files.map(|file| file.path()).chain([staging.into()]).all(is_silent)
+}
+
 impl Destination {
     fn failure(&self, error: &io::Error) -> Problem {
         let way_out = match error.kind() {
@@ -75,13 +99,13 @@ impl Destination {
         tempfile::tempfile_in(existing.unwrap_or(Path::new(".")))
             .map_err(|error| self.failure(&io::Error::from(error.kind())))?;
         // While another run is at work, what the folder holds is about to change.
-        match File::open(&self.folder) {
-            Ok(folder) if folder.try_lock().is_ok() => {
-                self.recover();
-                self.replaceable(names).map(drop)
-            }
-            _ => Ok(()),
+        let Ok(folder) = File::open(&self.folder) else { return Ok(()) };
+        match folder.try_lock() {
+            Ok(()) => self.recover(|_| true),
+            Err(TryLockError::Error(_)) => self.recover(is_abandoned),
+            Err(TryLockError::WouldBlock) => return Ok(()),
         }
+        if self.stagings().next().is_some() { Ok(()) } else { self.replaceable(names).map(drop) }
     }
 
     /// The files of the earlier set, unless one of `names` is taken by something else.
@@ -113,15 +137,21 @@ impl Destination {
         Err(Problem::new(cause, "move or delete it, or choose another folder with -o"))
     }
 
-    /// Call only with the lock held.
-    fn recover(&self) {
-        for entry in fs::read_dir(&self.folder).into_iter().flatten().flatten() {
-            let is_staging = entry.file_name().to_string_lossy().starts_with(STAGING);
-            if is_staging && ["new", "ready"].iter().any(|part| entry.path().join(part).is_dir()) {
-                // A failure leaves the staging folder, and with it every file, for the next run.
-                _ = self.settle(&entry.path());
-            }
-        }
+    fn stagings(&self) -> impl Iterator<Item = PathBuf> {
+        let entries = fs::read_dir(&self.folder).into_iter().flatten().flatten();
+        let named =
+            entries.filter(|entry| entry.file_name().to_string_lossy().starts_with(STAGING));
+        let is_staging =
+            |path: &PathBuf| ["new", "ready"].iter().any(|part| path.join(part).is_dir());
+        named.map(|entry| entry.path()).filter(is_staging)
+    }
+
+    /// With the lock held, every staging folder is a dead run's.
+    fn recover(&self, is_dead: fn(&Path) -> bool) {
+        // A failure leaves the staging folder, and with it every file, for the next run.
+        self.stagings()
+            .filter(|staging| is_dead(staging))
+            .for_each(|staging| _ = self.settle(&staging));
     }
 
     fn settle(&self, staging: &Path) -> io::Result<()> {
@@ -144,21 +174,25 @@ impl Destination {
         loop {
             match folder.try_lock() {
                 Ok(()) => break,
-                Err(TryLockError::Error(_)) => return Ok(Lock { _folder: None }),
-                Err(TryLockError::WouldBlock) if budget.is_interrupted() => {
+                Err(TryLockError::Error(_)) => {
+                    self.recover(is_abandoned);
+                    return Ok(Lock { _folder: None });
+                }
+                Err(TryLockError::WouldBlock) if budget.expired().is_some() => {
                     return Err(self.failure(&io::Error::other("another run is using the folder")));
                 }
                 Err(TryLockError::WouldBlock) => std::thread::sleep(Duration::from_millis(20)),
             }
         }
-        self.recover();
+        self.recover(|_| true);
         Ok(Lock { _folder: Some(folder) })
     }
 
     pub fn stage(&self, budget: &Budget) -> Result<Staging<'_>, Problem> {
         fs::create_dir_all(&self.folder).map_err(|error| self.failure(&error))?;
         let lock = Some(self.lock(budget)?);
-        let made = tempfile::Builder::new().prefix(STAGING).tempdir_in(&self.folder);
+        let prefix = format!("{}{}-", owner_prefix(), std::process::id());
+        let made = tempfile::Builder::new().prefix(&prefix).tempdir_in(&self.folder);
         let directory = made.map_err(|error| self.failure(&error.kind().into()))?.keep();
         let staging = Staging { destination: self, directory, records: Vec::new(), lock };
         for part in ["new", "old"] {
@@ -212,6 +246,22 @@ impl Drop for Staging<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn with_no_lock_only_the_staging_of_a_dead_run_is_recovered() {
+        let folder = tempfile::tempdir().unwrap();
+        // No process has the number 2^22.
+        for (process, name) in [(1 << 22, "dead.csl"), (std::process::id(), "alive.csl")] {
+            let ready = folder.path().join(format!("{}{process}-x/ready", owner_prefix()));
+            fs::create_dir_all(&ready).unwrap();
+            fs::write(ready.join(name), "").unwrap();
+        }
+        Destination { folder: folder.path().into(), stem: "m".into(), inputs: vec![] }
+            .recover(is_abandoned);
+        assert!(
+            folder.path().join("dead.csl").exists() && !folder.path().join("alive.csl").exists()
+        );
+    }
 
     #[test]
     fn a_switch_that_was_cut_short_is_undone_or_finished() {

@@ -5,6 +5,7 @@ pub mod description;
 pub mod events;
 pub mod known;
 pub mod names;
+pub mod pieces;
 pub mod reactions;
 mod reversible;
 mod stoichiometry;

@@ -1,5 +1,6 @@
 //! Finding the moments at which an expression jumps or bends.
 
+use crate::base::budget::Budget;
 use crate::base::limits;
 use crate::base::problem::Problem;
 use crate::base::text::number;
@@ -8,6 +9,7 @@ use crate::expr::{Expr, Interval, Op, Unresolved, roots, tight_range};
 
 /// The time of a jump must be certain to this share of itself.
 const PINNED: f64 = 1e-10;
+pub const CUTTING: &str = "time was being cut into phases";
 const SHORTER: &str = "give a property with a finite, shorter time bound, or a shorter --time";
 
 /// Whether time enters only through switches that read no state, so that it is constant in a phase.
@@ -109,7 +111,7 @@ fn breaks<'a>(
     Ok(all)
 }
 
-fn is_of_time(expr: &Expr) -> bool {
+pub fn is_of_time(expr: &Expr) -> bool {
     !expr.any(&|part| matches!(part, Expr::Slot(_) | Expr::Name(_) | Expr::Call(..)))
 }
 
@@ -176,11 +178,17 @@ fn whole_values(
 }
 
 /// The moments after `start`, up to the time `end`, at which any of `exprs` changes its form.
-pub fn changes(exprs: &[Expr], start: Moment, end: f64) -> Result<Vec<Moment>, Problem> {
+pub fn changes(
+    exprs: &[Expr],
+    start: Moment,
+    end: f64,
+    budget: &Budget,
+) -> Result<Vec<Moment>, Problem> {
     let timed: Vec<&Expr> = exprs.iter().filter(|expr| expr.reads_time()).collect();
     let breaks = breaks(timed.iter().copied(), start.time, end)?;
     let (mut changes, mut before) = (Vec::new(), None);
     for (at, &time) in breaks.iter().enumerate() {
+        budget.require(CUTTING)?;
         let next = breaks.get(at + 1).copied().unwrap_or(end);
         let moments = [false, true].map(|just_after| Moment { time, just_after });
         for moment in moments.into_iter().filter(|m| *m >= start && (time < next || !m.just_after))
@@ -196,10 +204,15 @@ pub fn changes(exprs: &[Expr], start: Moment, end: f64) -> Result<Vec<Moment>, P
     if changes.len() >= limits::PHASES { Err(too_many_phases()) } else { Ok(changes) }
 }
 
+/// The moments up to `horizon` at which each form of one short expression begins.
+pub fn forms(expr: &Expr, horizon: f64) -> Result<Vec<Moment>, Problem> {
+    let later = changes(std::slice::from_ref(expr), Moment::START, horizon, &Budget::default())?;
+    Ok([&[Moment::START], &later[..]].concat())
+}
+
 /// The moments up to `horizon` at which a trigger that reads only time turns true.
 pub fn rises(trigger: &Expr, initial_value: bool, horizon: f64) -> Result<Vec<Moment>, Problem> {
-    let mut starts = changes(std::slice::from_ref(trigger), Moment::START, horizon)?;
-    starts.insert(0, Moment::START);
+    let starts = forms(trigger, horizon)?;
     let (mut rises, mut was) = (Vec::new(), initial_value);
     for (at, &start) in starts.iter().enumerate() {
         let end = starts.get(at + 1).map_or(horizon, |next| next.time);
@@ -216,7 +229,7 @@ mod tests {
     use crate::expr::in_time;
 
     fn moments(text: &str, horizon: f64) -> Vec<Moment> {
-        changes(&[in_time(text)], Moment::START, horizon).unwrap()
+        forms(&in_time(text), horizon).unwrap().split_off(1)
     }
 
     #[test]

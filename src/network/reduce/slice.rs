@@ -68,14 +68,15 @@ impl Network {
         let mut places: Vec<Expr> =
             self.variables.iter().map(|v| Expr::Number(v.initial)).collect();
         slots.iter().enumerate().for_each(|(at, &slot)| places[slot] = Expr::Slot(at));
-        let parts = self.parts(&slots, &places, events, horizon);
+        let mut parts = self.parts(&slots, &places, events, horizon);
         let questions = needs.exprs.iter().map(|expr| relocate(expr, &places));
-        let timeline = Timeline::new(&parts, questions.collect())?;
+        let timeline = Timeline::new(&mut parts, questions.collect())?;
         for (at, &slot) in slots.iter().enumerate().skip(parts.tracked) {
             places[slot] = timeline.formula(at);
         }
-        let phases: Vec<Phase> =
-            timeline.stages.iter().map(|stage| Phase::new(&parts, stage)).collect();
+        let phase =
+            |stage| self.budget.require(timing::CUTTING).map(|()| Phase::new(&parts, stage));
+        let phases: Vec<Phase> = timeline.stages.iter().map(phase).collect::<Result<_, _>>()?;
         let variables = parts.variables[..parts.tracked].to_vec();
         let stated: Vec<f64> = variables.iter().map(|variable| variable.initial).collect();
         let laws = parts.reactions.iter().flat_map(|reaction| reaction.reads(|_| true));
@@ -137,6 +138,7 @@ impl Network {
             rate_rules: self.rate_rules.iter().filter_map(rule).collect(),
             horizon,
             round: self.round,
+            budget: self.budget.clone(),
         }
     }
 

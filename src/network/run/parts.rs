@@ -1,6 +1,7 @@
 //! The reactions and events that a system is made of, and what they are in one stretch of time.
 
 use super::cascade::Events;
+use crate::base::budget::Budget;
 use crate::base::time::Moment;
 use crate::expr::{Compiled, Expr, Op};
 use crate::network::{Event, RateRule, Reaction, Variable, formula};
@@ -17,6 +18,7 @@ pub struct Parts {
     pub rate_rules: Vec<RateRule>,
     pub horizon: f64,
     pub round: bool,
+    pub budget: Budget,
 }
 
 /// A stretch of time in which no formula changes its form.
@@ -35,7 +37,8 @@ pub struct Stage {
 
 impl Stage {
     pub fn resolve(&self, expr: &Expr) -> Expr {
-        expr.filled(&|slot| self.formulas[slot].clone()).during(self.clock)
+        let piece = expr.between(self.clock, self.clock);
+        piece.filled(&|slot| self.formulas[slot].clone()).during(self.clock)
     }
 }
 

@@ -1,5 +1,6 @@
 //! Running what is known in advance, to cut time into stages. These files know no SBML.
 
+mod agenda;
 mod flow;
 mod rounding;
 mod waves;
@@ -7,14 +8,16 @@ mod waves;
 use std::collections::VecDeque;
 
 use super::meaning::delays::bad_delay;
+use super::meaning::pieces::by_time;
 use super::meaning::timing;
 use super::run::parts::{Parts, Stage};
 use super::{Event, RateRule};
 use crate::base::limits;
 use crate::base::problem::Problem;
 use crate::base::text::{listed, number};
-use crate::base::time::{Moment, is_same_instant};
+use crate::base::time::Moment;
 use crate::expr::Expr;
+use agenda::{Agenda, after_delay};
 use flow::Flows;
 use rounding::Carried;
 
@@ -50,14 +53,16 @@ struct Scheduler<'a> {
     setter_triggers: Vec<bool>,
     delayed_triggers: Vec<bool>,
     waiting: Vec<Waiting>,
+    agenda: Agenda,
     /// With no scheduled variables, all changes are found at once.
     upcoming: Option<VecDeque<Moment>>,
 }
 
 impl Timeline {
     /// `questions` are further expressions that must keep their form in each stage.
-    pub fn new(parts: &Parts, questions: Vec<Expr>) -> Result<Self, Problem> {
-        let mut scheduler = Scheduler::new(parts, questions)?;
+    pub fn new(parts: &mut Parts, questions: Vec<Expr>) -> Result<Self, Problem> {
+        let agenda = Agenda::take(parts)?;
+        let mut scheduler = Scheduler::new(parts, agenda, questions)?;
         let mut timeline = Self { stages: Vec::new(), is_estimate: false };
         let mut start = Moment::START;
         while start < Moment::after(parts.horizon) {
@@ -69,6 +74,7 @@ impl Timeline {
                     timing::too_many_phases()
                 });
             }
+            parts.budget.require(timing::CUTTING)?;
             let last =
                 timeline.stages.iter().rev().map(|stage| stage.end - stage.start.time).take(2);
             let (stage, next, is_estimate) = scheduler.stage(start, last.fold(0.0, f64::max))?;
@@ -88,21 +94,8 @@ impl Timeline {
     }
 }
 
-/// Each formula from its moment on, in a balanced tree.
-fn by_time(pieces: &[(Moment, &Expr)]) -> Expr {
-    use crate::expr::Op;
-    let (early, late) = pieces.split_at(pieces.len() / 2);
-    let (start, formula) = late[0];
-    if early.is_empty() {
-        return formula.clone();
-    }
-    let before = if start.just_after { Op::Leq } else { Op::Lt };
-    let is_early = Expr::apply(before, [Expr::Time, Expr::Number(start.time)]);
-    Expr::apply(Op::Piecewise, [by_time(early), is_early, by_time(late)])
-}
-
 impl<'a> Scheduler<'a> {
-    fn new(parts: &'a Parts, mut watched: Vec<Expr>) -> Result<Self, Problem> {
+    fn new(parts: &'a Parts, agenda: Agenda, mut watched: Vec<Expr>) -> Result<Self, Problem> {
         watched
             .extend(parts.reactions.iter().flat_map(|reaction| reaction.reads(|_| true)).cloned());
         watched.extend(parts.rate_rules.iter().map(|rule| rule.rate.clone()));
@@ -114,7 +107,7 @@ impl<'a> Scheduler<'a> {
         watched.retain(|expr| expr.reads_time() || parts.reads_schedule(expr));
         let setters = parts.events.iter().filter(|event| parts.writes_schedule(event));
         let setters: Vec<Event> = setters.map(|event| only_schedule(parts, event)).collect();
-        let all_changes = || timing::changes(&watched, Moment::START, parts.horizon);
+        let all_changes = || timing::changes(&watched, Moment::START, parts.horizon, &parts.budget);
         Ok(Self {
             upcoming: (!parts.is_scheduled()).then(all_changes).transpose()?.map(VecDeque::from),
             values: parts.variables.iter().map(|variable| variable.initial).collect(),
@@ -122,6 +115,7 @@ impl<'a> Scheduler<'a> {
             setter_triggers: setters.iter().map(|event| event.initial_value).collect(),
             delayed_triggers: parts.delayed.iter().map(|event| event.initial_value).collect(),
             waiting: Vec::new(),
+            agenda,
             parts,
             watched,
             setters,
@@ -133,15 +127,12 @@ impl<'a> Scheduler<'a> {
         let parts = self.parts;
         let arriving = self.values[parts.tracked..].to_vec();
         self.notice_delayed(start)?;
-        let is_due = |waiting: &mut Waiting| {
-            waiting.due.just_after == start.just_after
-                && is_same_instant(waiting.due.time, start.time)
-        };
-        let due: Vec<Event> =
-            self.waiting.extract_if(.., is_due).map(|waiting| waiting.event).collect();
+        let mut due = self.agenda.due(start);
+        let waited = self.waiting.extract_if(.., |waiting| waiting.due.is_same(start));
+        due.extend(waited.map(|waiting| waiting.event));
         self.execute(start, &due)?;
         self.notice_delayed(start)?;
-        let smooth = self.smooth_rules(|switch| {
+        let smooth = self.smooth_rules(start.time, |switch| {
             Some(parts.value(switch, &self.values, Moment { just_after: true, ..start }))
         });
         let formulas = (0..self.values.len()).map(|slot| self.held(slot)).collect();
@@ -153,7 +144,11 @@ impl<'a> Scheduler<'a> {
             &parts.variables,
         )?;
         let step_end = Moment::at(flows.step_end.unwrap_or(f64::INFINITY));
-        let planned = self.waiting.iter().map(|waiting| waiting.due).fold(step_end, earlier);
+        let planned = self
+            .waiting
+            .iter()
+            .map(|waiting| waiting.due)
+            .fold(earlier(step_end, self.agenda.next()), earlier);
         let limit = planned.time.min(parts.horizon);
         let next = earlier(self.next_change(&flows.formulas, start, limit, last_length)?, planned);
         let end = next.time.min(parts.horizon);
@@ -176,10 +171,10 @@ impl<'a> Scheduler<'a> {
         if moves { Expr::Slot(slot) } else { Expr::Number(self.values[slot]) }
     }
 
-    /// The rate rules with their switches as `position` finds them.
-    fn smooth_rules(&self, position: impl Fn(&Expr) -> Option<f64>) -> Vec<RateRule> {
+    /// The rate rules with their switches as `position` finds them at `time`.
+    fn smooth_rules(&self, time: f64, position: impl Fn(&Expr) -> Option<f64>) -> Vec<RateRule> {
         let smooth = |rule: &RateRule| {
-            let rate = rule.rate.filled(&|slot| self.held(slot));
+            let rate = rule.rate.between(time, time).filled(&|slot| self.held(slot));
             RateRule { rate: rate.with_switches_set(&|switch, _| position(switch)), ..rule.clone() }
         };
         self.parts.rate_rules.iter().map(smooth).collect()
@@ -282,9 +277,7 @@ impl<'a> Scheduler<'a> {
                     .filled(&|slot| Expr::Number(self.values[slot]));
                 *value = known.at_moment(moment);
             }
-            let time = moment.time + wait;
-            let time = if is_same_instant(time, parts.horizon) { parts.horizon } else { time };
-            let due = if moment.just_after { Moment::after(time) } else { Moment::at(time) };
+            let due = after_delay(moment, wait, parts.horizon);
             self.waiting.push(Waiting { source, due, event: execution });
         }
         Ok(())
@@ -299,25 +292,23 @@ impl<'a> Scheduler<'a> {
         last_length: f64,
     ) -> Result<Moment, Problem> {
         if let Some(upcoming) = &mut self.upcoming {
-            let is_past = |change: &Moment| {
-                *change <= start
-                    || change.just_after == start.just_after
-                        && is_same_instant(change.time, start.time)
-            };
+            let is_past = |change: &Moment| *change <= start || change.is_same(start);
             while upcoming.front().is_some_and(is_past) {
                 upcoming.pop_front();
             }
             return Ok(upcoming.front().copied().unwrap_or(Moment::NEVER));
         }
-        let watched: Vec<Expr> =
-            self.watched.iter().map(|x| x.filled(&|slot| formulas[slot].clone())).collect();
         let first = if last_length > 0.0 { last_length } else { (limit - start.time).min(1.0) };
         let lengths =
             std::iter::successors(Some(first * WIDENING), |length| Some(length * WIDENING));
         let ends = lengths.take(WIDENINGS).map(|length| Moment::at(start.time + length).time);
         // A change just after the limit is found by the stage that starts there.
         for end in ends.take_while(|end| *end < limit).chain([limit]) {
-            if let Some(change) = timing::changes(&watched, start, end)?.first() {
+            let along =
+                |x: &Expr| x.between(start.time, end).filled(&|slot| formulas[slot].clone());
+            let watched: Vec<Expr> = self.watched.iter().map(along).collect();
+            if let Some(change) = timing::changes(&watched, start, end, &self.parts.budget)?.first()
+            {
                 return Ok(*change);
             }
         }
@@ -351,7 +342,7 @@ impl<'a> Scheduler<'a> {
         let along = |switch: &Expr| {
             switch.filled(&|slot| stage.formulas[slot].clone()).at_time(inside).constant()
         };
-        let mut pairs = smooth.iter().zip(self.smooth_rules(along));
+        let mut pairs = smooth.iter().zip(self.smooth_rules(inside, along));
         pairs.find(|(first, later)| first.rate != later.rate).map_or(Ok(()), |(rule, _)| {
             let id = &self.parts.variables[rule.slot].id;
             let cause = format!(

@@ -1,6 +1,7 @@
 //! The methods that move a distribution through time.
 
 mod accuracy;
+mod budgets;
 mod closed_forms;
 mod holes;
 mod indicator;

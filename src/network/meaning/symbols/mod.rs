@@ -15,6 +15,7 @@ use indexmap::{IndexMap, IndexSet};
 use crate::base::problem::{Place, Problem};
 use crate::base::text::listed;
 use crate::expr::Expr;
+use crate::network::meaning::pieces::as_tree;
 use crate::network::run::draws::Law;
 use crate::network::{Doubt, Settings, Variable};
 use crate::property::is_operator;
@@ -382,6 +383,6 @@ pub fn substitute(expr: &Expr, lookup: &mut impl FnMut(&str) -> Meaning) -> Mean
             let cause = format!("there is no function `{name}` of {} arguments", args.len());
             Err(Problem::new(cause, "correct the name or the arguments"))
         }
-        _ => part.fold_top().within_limits(),
+        _ => as_tree(&part).unwrap_or(part).fold_top().within_limits(),
     })
 }
