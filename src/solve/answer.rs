@@ -34,6 +34,8 @@ pub struct Answer {
     pub stopped: Option<Stopped>,
     /// Whether another answer on the same chain, with the effort after this, would be narrower.
     pub can_improve: bool,
+    /// Whether it counts on lost mass not coming back, which a file of the chain cannot show.
+    pub has_escapes: bool,
     pub tolerances: Tolerances,
 }
 
@@ -66,6 +68,7 @@ impl Answer {
             occupancy: Vec::new(),
             stopped: None,
             can_improve: false,
+            has_escapes: false,
             tolerances: effort.tolerances(),
         }
     }

@@ -61,7 +61,8 @@ impl Finding {
         }
         let mut history = earlier.map_or(Vec::new(), |earlier| earlier.history.clone());
         history.push(answer.bounds.window());
-        let is_beyond_files = earlier.is_some_and(|earlier| earlier.is_beyond_files);
+        let is_beyond_files =
+            answer.has_escapes || earlier.is_some_and(|earlier| earlier.is_beyond_files);
         Self {
             answer,
             states,

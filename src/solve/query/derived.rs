@@ -41,6 +41,7 @@ pub fn combine(chains: &Chains, expr: &Expr, parts: Vec<Answer>, effort: &Effort
         add_occupancy(&mut whole.occupancy, &part.occupancy, weight(part.bounds));
         whole.stopped = whole.stopped.or(part.stopped);
         whole.can_improve |= part.can_improve;
+        whole.has_escapes |= part.has_escapes;
         whole.tolerances.ceiling = whole.tolerances.ceiling.max(part.tolerances.ceiling);
         guesses.add(part.obstacle);
         guesses.core = guesses.core.or(part.core);

@@ -32,7 +32,7 @@ pub struct Entry {
 }
 
 pub struct ForwardPass<'a> {
-    chains: &'a Chains,
+    pub chains: &'a Chains,
     effort: &'a Effort<'a>,
     pub phase: usize,
     /// By state of the current phase.

@@ -7,8 +7,12 @@ use super::timeline::{self, Pass};
 use super::truth::{Truths, plain_truth, roles};
 use crate::base::budget::Stopped;
 use crate::base::time::{Moment, Times};
-use crate::chain::Chains;
+use crate::chain::{Chains, SINK};
 use crate::property::{Measure, StateFormula, Until};
+use crate::solve::longrun::absorption::Absorption;
+use crate::solve::longrun::drift::Escape;
+use crate::solve::matrix::graph::settle_fates;
+use crate::solve::matrix::vector::dot_in_order;
 use crate::solve::{Absorbed, Answer, Bounds, Effort, Role};
 
 /// So little mass leaves the chain that more states cannot decide an inner comparison.
@@ -158,8 +162,18 @@ fn run(
         may_fail: end < Moment::NEVER,
     };
     let mut course = timeline::follow(&mut pass, system, until, times);
+    let mut has_escapes = false;
     if end == Moment::NEVER {
+        let (returning, earlier) =
+            (returning(pass.forward, until, &pass.roles, effort), pass.forward.absorbed.lost);
         pass.roles = pass.forward.finish(&pass.roles);
+        let absorbed = &mut pass.forward.absorbed;
+        if let Some(lost) =
+            returning.map(|most| earlier + most).filter(|lost| *lost < absorbed.lost)
+        {
+            (absorbed.no, absorbed.lost) = (absorbed.no + (absorbed.lost - lost), lost);
+            has_escapes = true;
+        }
         pass.note_outcomes();
     }
     let ChainPass { forward, may_succeed, may_fail, .. } = pass;
@@ -171,7 +185,35 @@ fn run(
     let bounds = absorbed.bounds(until.complement);
     course.resize(times.len(), bounds);
     let occupancy = std::mem::take(&mut forward.occupancy);
-    Answer { course, occupancy, stopped: forward.stopped, ..Answer::new(bounds, effort) }
+    Answer {
+        course,
+        occupancy,
+        has_escapes,
+        stopped: forward.stopped,
+        ..Answer::new(bounds, effort)
+    }
+}
+
+/// At least the live mass that will reach the goal by way of the sink, if the rest is seen to run off.
+fn returning(forward: &ForwardPass, until: &Until, roles: &[Role], effort: &Effort) -> Option<f64> {
+    let chain = forward.chain();
+    (until.goal.nested.is_empty() && chain.len() < chain.nodes()).then_some(())?;
+    let escape = Escape::find(forward.chains, &until.goal.expr)?;
+    let fates = settle_fates(chain, roles).into_iter().zip(roles);
+    let roles =
+        Vec::from_iter(fates.map(|(fate, &role)| if fate == Role::No { fate } else { role }));
+    let by_way_of_sink = |state: u32| {
+        let mut values = Vec::new();
+        let leaving = chain.edges(state).filter(|(node, _)| chain.state_of(*node) == SINK);
+        let returning = leaving.map(|(node, rate)| {
+            chain.unpack_node(node, &mut values);
+            rate * escape.return_chance(&values)
+        });
+        returning.sum()
+    };
+    let [_, chances] =
+        Absorption::new(chain, &roles, effort).ok()?.expected(by_way_of_sink, |_| 0.0).ok()?;
+    Some(dot_in_order(&forward.mass, &chances))
 }
 
 /// What would be absorbed if time ended now: live mass fails, unless `roles` lets it succeed.

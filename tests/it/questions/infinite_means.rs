@@ -18,12 +18,37 @@ fn assert_unbounded(solved: Run) {
 }
 
 #[test]
-fn a_population_that_may_survive_or_is_in_balance_gets_no_finite_estimate() {
-    // The first survives with the chance 19/27. The second dies out, but after an infinite mean time.
-    for births in ["(* 1.5 X)", "X"] {
-        for flags in [["--max-states", "5000"], ["--tol", "1e-3"]] {
-            assert_unbounded(ask(&population(births, "X"), &EXTINCTION, &flags));
-        }
+fn a_population_in_balance_gets_no_finite_estimate() {
+    // It dies out, but after an infinite mean time.
+    for flags in [["--max-states", "5000"], ["--tol", "1e-3"]] {
+        assert_unbounded(ask(&population("X", "X"), &EXTINCTION, &flags));
+    }
+}
+
+#[test]
+fn a_population_that_may_survive_has_its_chance_and_an_infinite_mean() {
+    for seed in seeds(30) {
+        let mut dice = Dice::new(seed);
+        let [births, deaths] = [dice.pick(&[1.1, 1.5, 4.0]), dice.pick(&[0.3, 1.0])];
+        let (goal, stages) = (dice.below(3) as i32, dice.one_in(2));
+        // A newborn that must first grow up changes no line's fate.
+        let model = match stages {
+            false => population(&format!("(* {births} X)"), &format!("(* {deaths} X)")),
+            true => Sbml::new("X=3 Y=0")
+                .reaction("X -> X Y", &format!("(* {births} X)"))
+                .reaction("Y -> X", "(* 5 Y)")
+                .reaction("X ->", &format!("(* {deaths} X)")),
+        };
+        let goal_text = if stages { "X+Y=0".into() } else { format!("X<={goal}") };
+        let asked =
+            [format!("P=? [ F {goal_text} ]"), format!("R{{\"time\"}}<=100 [ F {goal_text} ]")];
+        let solved =
+            ask(&model, &asked.each_ref().map(String::as_str), &["--window", "1e-6"]).exits(0);
+        let lines = if stages { 3 } else { 3 - goal };
+        assert_holds(solved.result(0), f64::powi(deaths / births, lines), 1e-6);
+        assert!(
+            bounds(solved.result(1)) == [f64::INFINITY; 2] && solved.result(1)["verdict"] == false
+        );
     }
 }
 

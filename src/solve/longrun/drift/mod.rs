@@ -6,6 +6,7 @@
 mod core_set;
 mod domain;
 mod envelope;
+mod escape;
 mod lattice;
 mod laws;
 mod lyapunov;
@@ -14,6 +15,7 @@ mod polynomial;
 
 pub use core_set::Core;
 pub use domain::{is_never_negative, is_never_true};
+pub use escape::Escape;
 pub use means::MeanBounds;
 
 /// Why a result is an estimate.

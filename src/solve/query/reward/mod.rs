@@ -7,21 +7,23 @@ mod varying;
 
 use super::backward::Nested;
 use super::forward::ForwardPass;
-use super::steady;
 use super::truth::{at_start, plain_truth, roles};
+use super::{steady, until};
 use crate::base::budget::Stopped;
-use crate::base::time::Moment;
+use crate::base::time::{Moment, Times};
 use crate::chain::{Chains, SINK};
 use crate::expr::{Expr, Interval};
 use crate::network::require_stepwise;
-use crate::property::{Reward, Span, StateFormula};
+use crate::property::{Reward, Span, StateFormula, Until};
 use crate::solve::answer::Guesses;
-use crate::solve::longrun::drift::{MeanBounds, Obstacle, is_never_true};
+use crate::solve::longrun::drift::{Escape, MeanBounds, Obstacle, is_never_true};
 use crate::solve::matrix::graph::closure;
 use crate::solve::{Answer, Bounds, Effort, Role};
 use expectation::{Missing, WeightedSum, expectation};
 use reach::{CHANGES, or_one, reach};
 
+/// The mass that runs off is a difference, and one above this is not its rounding.
+const SURELY_MISSED: f64 = 1e-9;
 /// Gains and losses are solved apart, and each is rounded outward on both sides.
 const ROUNDINGS: f64 = 4.0;
 
@@ -43,6 +45,9 @@ pub fn solve(
         Span::LongRun => steady::mean(chains, &reward.value, effort),
         Span::Reach(goal) if goal.nested.is_empty() && is_never_true(chains, &goal.expr) => {
             Ok(Answer::new(Bounds::exactly(f64::INFINITY), effort))
+        }
+        Span::Reach(goal) if goal.nested.is_empty() && runs_off(chains, goal, effort) => {
+            Ok(Answer { has_escapes: true, ..Answer::new(Bounds::exactly(f64::INFINITY), effort) })
         }
         Span::Reach(goal) if goal.nested.is_empty() => {
             until_reached(chains, goal, &reward.value, effort)
@@ -88,6 +93,16 @@ fn timed(chains: &Chains, reward: &Reward, end: f64, times: &[f64], effort: &Eff
     let (occupancy, stopped) = (forward.occupancy, forward.stopped);
     let guesses = if end > 0.0 { nested.guesses } else { Guesses::default() };
     Answer { course, occupancy, stopped, ..Answer::new(bounds, effort) }.resting_on(guesses)
+}
+
+/// Whether some mass is proven to leave the goal behind for good.
+fn runs_off(chains: &Chains, goal: &StateFormula, effort: &Effort) -> bool {
+    let (hold, times) = (StateFormula::always(true), Times::always());
+    let never = Until { hold, goal: goal.clone(), times, complement: true };
+    !chains.is_complete()
+        && Escape::find(chains, &goal.expr).is_some()
+        && until::solve(chains, &never, &[], effort)
+            .is_ok_and(|missed| missed.has_escapes && missed.bounds.lower > SURELY_MISSED)
 }
 
 /// Follows the mass to the last phase, and weighs the values of its states.
