@@ -12,6 +12,7 @@ mod chain;
 mod checker;
 mod features;
 mod files;
+mod formulas;
 mod judge;
 mod network;
 mod parse;

@@ -7,7 +7,7 @@ pub const HEAD: &str =
 pub fn math(formula: &str) -> String {
     let spaced = formula.replace('(', " ( ").replace(')', " ) ");
     let (mut text, mut is_head) = (String::new(), false);
-    let operators = "+ plus - minus * times / divide ^ power < lt <= leq > gt >= geq = eq and and or or not not min min max max floor floor rem rem sin sin cos cos tan tan abs abs exp exp ln ln";
+    let operators = "+ plus - minus * times / divide ^ power < lt <= leq > gt >= geq = eq and and or or not not min min max max floor floor ceiling ceiling rem rem sin sin cos cos tan tan abs abs exp exp ln ln";
     let operators: Vec<&str> = operators.split(' ').collect();
     for token in spaced.split_whitespace() {
         let operator = operators.chunks(2).find(|pair| is_head && pair[0] == token);
