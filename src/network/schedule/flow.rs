@@ -1,6 +1,6 @@
 //! Solving rate rules from a start: by a formula where there is one, and else by a Taylor step.
 
-use super::rounding::{Carried, Digits, FORMULA_ERROR, Rounding, SMALLEST};
+use super::rounding::{Carried, Digits, FORMULA_ERROR, Rounding};
 use super::waves::Waves;
 use crate::base::problem::Problem;
 use crate::base::text::number;
@@ -18,6 +18,8 @@ const STEP_ERROR: f64 = 1e-12;
 const SIZE_SAMPLES: [f64; 3] = [0.0, 0.37, 1.0];
 /// Its rounding is taken early, where its terms cancel most.
 const EARLY_SAMPLE: f64 = 0.01;
+/// A step follows a variable that is smaller than this to this absolute size only.
+const SMALLEST: f64 = 1e-30;
 /// A stage that never ends is followed this far, in multiples of its start or of a unit of time.
 const ENDLESS: f64 = 100.0;
 /// A step is shortened by this factor until it is good enough, at most this many times.

@@ -10,8 +10,6 @@ use crate::expr::{Compiled, Expr};
 const COEFFICIENT_ERROR: f64 = 4.0 * f64::EPSILON;
 /// The error that a closed form may have, relative to the variable's size.
 pub const FORMULA_ERROR: f64 = 1e-12;
-/// A variable smaller than this is followed to this absolute size only.
-pub const SMALLEST: f64 = 1e-30;
 /// On its way up from 0, a variable is taken to be up to this many times its size. The errors of
 /// earlier stages may add up to this many times [`FORMULA_ERROR`].
 const LENIENCE: f64 = 100.0;
@@ -35,6 +33,8 @@ pub struct Rounding {
 pub struct Carried {
     error: f64,
     largest: f64,
+    /// Whether the error comes from underflow, which the stage that made it was not charged for.
+    has_underflowed: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -69,8 +69,9 @@ impl Rounding {
         let times: Vec<f64> = (0..=LOOKS).map(|look| start + share(look) * (end - start)).collect();
         let later = later.iter().filter(|&&time| time > end);
         let sizes: Vec<f64> = times.iter().chain(later).map(|&t| value.eval(&[t]).abs()).collect();
-        let largest = |sizes: &[f64]| sizes.iter().copied().fold(SMALLEST, f64::max);
+        let largest = |sizes: &[f64]| sizes.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
         let (before, mut digits) = (carried.error, Digits::Kept);
+        let accepted = if carried.has_underflowed { 0.0 } else { before };
         for (look, &time) in times.iter().enumerate() {
             let (first, last) = (look.saturating_sub(NEARBY), (look + NEARBY).min(LOOKS));
             let nearby = largest(&sizes[first..=last]);
@@ -79,15 +80,19 @@ impl Rounding {
             // What is 0 times infinity here has no error.
             let own = (COEFFICIENT_ERROR * terms.eval(&[time])).max(0.0);
             let inherited = (before * grown).max(0.0);
-            *carried = Carried { error: own + inherited, largest: carried.largest.max(nearby) };
-            if end > start && (own > allowed || inherited > before.max(LENIENCE * allowed)) {
+            (carried.error, carried.largest) = (own + inherited, carried.largest.max(nearby));
+            if end > start && (own > allowed || inherited > accepted.max(LENIENCE * allowed)) {
                 let is_lost = grown > 1.0 && carried.error > LOST * carried.largest;
                 digits = digits.max(if is_lost { Digits::Lost } else { Digits::Some });
             }
         }
-        if *formula != Expr::Number(0.0) {
-            // A value below this has underflowed.
-            carried.error = carried.error.max(f64::MIN_POSITIVE);
+        // Inside a stage the solver encloses the formula, but the next one starts from a number.
+        if end > start && *formula != Expr::Number(0.0) {
+            carried.has_underflowed =
+                [terms, growth].iter().any(|x| x.eval(&[end]) < f64::MIN_POSITIVE);
+            if carried.has_underflowed {
+                carried.error = carried.error.max(f64::MIN_POSITIVE * sizes[0].max(1.0));
+            }
         }
         digits
     }
