@@ -135,7 +135,7 @@ fn a_closed_form_is_proven_only_while_it_keeps_its_digits() {
     is(ask(1.0, "(- (exp (- time)))", "(* 0.1 (abs y))", 20.0), "estimate", 0.1, 1e-6);
     // y underflows by the time 800, and is 1 again at 1600.
     ask(1.0, "(* y (- (* 2 (>= time 800)) 1))", "y", 1600.0).refuses("unstable");
-    let late = ask(1e300, "(- y)", "(* 1e47 y (> time 800))", 810.0);
+    let late = ask(1e300, "(- y)", "(* y (> time 800) 1e47)", 810.0);
     assert_eq!(late.result(0)["kind"], "estimate");
     is(ask(1.0, "(- y)", "y", 1000.0), "bounds", 1.0, 1e-12);
     is(ask(0.0, "(exp (- time 800))", "y", 800.0), "estimate", 1.0, 1e-6);

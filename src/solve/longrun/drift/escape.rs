@@ -15,8 +15,8 @@ use crate::solve::matrix::vector::dot_in_order;
 const LEAST_RATIO: f64 = 0.01;
 /// Enough to get there if births pass deaths by a hundredth.
 const ITERATIONS: usize = 2_000;
-/// They then go this share of the way to 1, which leaves room for rounding and for the iteration.
-const MARGIN: f64 = 0.1;
+/// Each is kept this share of the way to 1 above that, so that h falls. The first that works is taken.
+const MARGINS: [f64; 3] = [3e-2, 3e-3, 3e-4];
 /// Covers the rounding in a term of the drift, relative to that term.
 const ROUNDING: f64 = 1e-11;
 /// A goal that may hold past this count is taken not to limit it.
@@ -39,8 +39,18 @@ impl Escape {
             Vec::from_iter((0..within.ranges.len()).map(|slot| limit(within, &goal, slot)));
         limits.iter().any(Option::is_some).then_some(())?;
         let laws = anywhere.laws(&vec![1.0; limits.len()]);
-        let weights = weights(&laws, &limits);
-        let drift = drift(&laws, &weights)?;
+        let checked =
+            |margin| Self::checked(weights(&laws, &limits, margin), &laws, within, &limits);
+        MARGINS.into_iter().find_map(checked)
+    }
+
+    fn checked(
+        weights: Vec<f64>,
+        laws: &[Law],
+        within: &StateBox,
+        limits: &[Option<f64>],
+    ) -> Option<Self> {
+        let drift = drift(laws, &weights)?;
         // The least that the drift falls for each unit of the weighted sum.
         let (mut constant, mut fall) = (drift.constant, f64::INFINITY);
         for ((slope, range), weight) in drift.slopes.iter().zip(&within.ranges).zip(&weights) {
@@ -50,8 +60,7 @@ impl Escape {
                 constant += slope * range.high;
             }
         }
-        let in_goal =
-            weights.iter().zip(&limits).map(|(weight, most)| weight * most.unwrap_or(0.0));
+        let in_goal = weights.iter().zip(limits).map(|(weight, most)| weight * most.unwrap_or(0.0));
         let level = (constant / fall).max(in_goal.sum()) * (1.0 + ROUNDING);
         (fall > 0.0 && fall.is_finite() && level.is_finite()).then_some(Self { weights, level })
     }
@@ -81,7 +90,7 @@ fn effect<'a>(law: &'a Law, weights: &[f64]) -> (f64, Option<&'a Linear>) {
 }
 
 /// By the generating function of the branching process that the slopes of the laws make.
-fn weights(laws: &[Law], limits: &[Option<f64>]) -> Vec<f64> {
+fn weights(laws: &[Law], limits: &[Option<f64>], margin: f64) -> Vec<f64> {
     let first = |limit: &Option<f64>| limit.map_or(0.0, |_| -LEAST_RATIO.ln());
     let mut weights = Vec::from_iter(limits.iter().map(first));
     for slot in (0..ITERATIONS).flat_map(|_| 0..limits.len()).filter(|&slot| limits[slot].is_some())
@@ -93,10 +102,9 @@ fn weights(laws: &[Law], limits: &[Option<f64>]) -> Vec<f64> {
             (total, drift) = (total + slope.abs(), drift + slope * change);
         }
         let ratio = (-weights[slot]).exp() * (1.0 + if total > 0.0 { drift / total } else { 0.0 });
-        weights[slot] = -ratio.clamp(LEAST_RATIO, 1.0).ln();
+        weights[slot] = -(ratio + margin * (1.0 - ratio)).clamp(LEAST_RATIO, 1.0).ln();
     }
-    let with_margin = |weight: &f64| -((1.0 - MARGIN) * (-weight).exp_m1()).ln_1p();
-    weights.iter().map(with_margin).collect()
+    weights
 }
 
 /// At least the drift of h over h. This, not the search for the weights, is the proof.

@@ -19,7 +19,8 @@ const WINDOW: f64 = 1e-9;
 /// The rate is this share of the formula, which keeps the chain from being stiff.
 const RATE: f64 = 0.001;
 /// When `u` has its first value, and the time at which that ends.
-const SWITCHES: [(&str, f64); 6] = [
+const SWITCHES: [(&str, f64); 7] = [
+    ("false", 0.0),
     ("false", 0.0),
     ("false", 0.0),
     ("(<= time 0)", 0.0),
@@ -180,10 +181,13 @@ fn check(case: &Case) -> usize {
     assert!((slope - case.earned()).abs() <= 1e-5 * case.earned(), "{slope} {}", case.earned());
 
     let formats = [Format::Explicit, Format::Sm, Format::Unbounded];
-    for format in formats.into_iter().take(if case.flip.is_some() { 1 } else { 3 }) {
+    // Neither a switch nor a variable that adds up fractions fits into one program.
+    let is_program = case.flip.is_none() && !(condition + &case.number.infix()).contains('w');
+    for format in formats.into_iter().take(if is_program { 3 } else { 1 }) {
         let (folder, mut options) = (Folder::new(), asking(finite));
         (options.out, options.formats) = (Some(folder.path("out")), vec![format]);
-        let written = solve(&case.model, finite, &options).files;
+        let Report { files: written, warnings, .. } = solve(&case.model, finite, &options);
+        assert!(!warnings.iter().any(|note| note.contains("state by state")), "{warnings:?}");
         let files = FileSet::read(&Vec::from_iter(&written), format);
         for (index, (question, truth)) in finite.iter().enumerate() {
             let [lower, _] = files.bounds(index, false).unwrap();
