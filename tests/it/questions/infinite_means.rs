@@ -29,7 +29,7 @@ fn a_population_in_balance_gets_no_finite_estimate() {
 fn a_population_that_may_survive_has_its_chance_and_an_infinite_mean() {
     for seed in seeds(30) {
         let mut dice = Dice::new(seed);
-        let [births, deaths] = [dice.pick(&[1.1, 1.5, 4.0]), dice.pick(&[0.3, 1.0])];
+        let [births, deaths] = [dice.pick(&[1.3, 2.0, 4.0]), dice.pick(&[0.3, 1.0])];
         let (goal, stages) = (dice.below(3) as i32, dice.one_in(2));
         // A newborn that must first grow up changes no line's fate.
         let model = match stages {

@@ -181,8 +181,10 @@ fn check(case: &Case) -> usize {
     assert!((slope - case.earned()).abs() <= 1e-5 * case.earned(), "{slope} {}", case.earned());
 
     let formats = [Format::Explicit, Format::Sm, Format::Unbounded];
-    // Neither a switch nor a variable that adds up fractions fits into one program.
-    let is_program = case.flip.is_none() && !(condition + &case.number.infix()).contains('w');
+    // PRISM's language has no switch on time, no variable that adds up fractions and no
+    // remainder of fractions.
+    let text = condition + &case.number.infix();
+    let is_program = case.flip.is_none() && !text.contains('w') && !text.contains("rem(");
     for format in formats.into_iter().take(if is_program { 3 } else { 1 }) {
         let (folder, mut options) = (Folder::new(), asking(finite));
         (options.out, options.formats) = (Some(folder.path("out")), vec![format]);
