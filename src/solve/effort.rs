@@ -84,6 +84,11 @@ impl<'a> Effort<'a> {
         Self { norm_error: self.norm_error / stretches as f64, ..self }
     }
 
+    /// The share of each stretch of a pass that stops at this many `times` in this many `phases`.
+    pub fn for_course(self, times: usize, phases: usize) -> Self {
+        Self { tail: self.tail / (1.0 + times as f64), ..self.shared(times + phases) }
+    }
+
     pub fn with_tolerances(
         self,
         Tolerances { tail, ceiling, quantity_norm_error }: Tolerances,

@@ -191,6 +191,11 @@ impl System {
         self.question_varies || self.phases.iter().any(Phase::varies)
     }
 
+    /// Whether `value` is constant in each phase, or is taken to be.
+    pub fn is_stepwise(&self, value: &Expr) -> bool {
+        self.is_averaged || timing::is_stepwise(value)
+    }
+
     /// Whether an event draws a number. Its outcomes leave out those too unlikely for a double.
     pub fn has_draws(&self) -> bool {
         self.phases.iter().any(Phase::has_draws)

@@ -129,6 +129,8 @@ impl<'a> Target<'a> {
             finding.is_from_projection && !is_small_and_complete(chains)
                 || (finding.answer.is_estimate || finding.is_beyond_files) && !chains.is_complete()
         };
+        let is_passed =
+            |seen: &Observation| seen.is_from_projection && !is_small_and_complete(chains);
         Status {
             need,
             is_short: need != Need::Nothing && !self.observation.as_ref().is_some_and(has_enough),
@@ -137,7 +139,8 @@ impl<'a> Target<'a> {
             has_time_bound: self.horizon().is_finite(),
             may_be_proven: self.wants_proof && finding.is_some_and(may_be_proven),
             is_set_aside: false,
-            follows_chain: !finding.is_some_and(stands_alone),
+            follows_chain: !finding.is_some_and(stands_alone)
+                && !self.observation.as_ref().is_some_and(is_passed),
         }
     }
 
@@ -223,6 +226,7 @@ impl<'a> Target<'a> {
     pub fn learn_from_pass(&mut self, found: Found, chains: &Chains, has_all: bool) {
         let answer = match found {
             Found::Answer(answer) => *answer,
+            Found::Observation(seen) => return self.learn_counts(*seen, chains),
             Found::Nothing => return,
             Found::OutOfReach => return self.given_up = Some(Stopped::OutOfReach),
         };
@@ -240,6 +244,19 @@ impl<'a> Target<'a> {
                 let both = earlier.zip(self.finding.take());
                 self.finding = both.map(|(earlier, passed)| earlier.narrowed_by(&passed));
             }
+        }
+    }
+
+    fn learn_counts(&mut self, seen: Observation, chains: &Chains) {
+        let stopped = seen.stopped;
+        self.losses.push((chains.states(), seen.lost));
+        if self.observation.as_ref().is_none_or(|known| seen.lost < known.lost) {
+            self.observation = Some(seen);
+        }
+        if self.need(chains) != Need::Nothing || is_small_and_complete(chains) {
+            self.given_up = stopped;
+            // It is to be solved again, on the states that the pass has found.
+            self.losses.last_mut().into_iter().for_each(|(states, _)| *states = 0);
         }
     }
 }

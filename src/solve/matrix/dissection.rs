@@ -2,9 +2,20 @@
 //!
 //! A slab of states that is as thick as the longest jump in one count separates those below it from
 //! those above. The two sides are ordered first, each in the same way, and the slab last.
+//!
+//! Where no reaction changes two counts at once, a slab along their diagonal is as good a separator
+//! and encloses twice the states.
+//! So some sums of the counts serve as axes too.
+
+use std::collections::BTreeSet;
 
 /// A set this small is eliminated as one dense block. Tuned on two_stage.
 const LEAF: usize = 8;
+/// Diagonals are looked for among up to this many axes, each with a factor up to `MOST_FACTOR`.
+const MOST_COMBINED: usize = 3;
+const MOST_FACTOR: i32 = 2;
+/// Every so many edges show what jumps there are. It is prime, so as to miss no kind of them.
+const SAMPLE_STRIDE: usize = 31;
 
 /// Parts with fewer vertices are not worth handing to another thread.
 pub const PARALLEL_SIZE: usize = 4_000;
@@ -37,8 +48,48 @@ impl Coordinates {
         self
     }
 
+    /// The sums of the axes that no sampled jump changes by more than 1, and that most do change.
+    fn diagonals(&self, edges: impl Iterator<Item = [u32; 2]>) -> Vec<Vec<i32>> {
+        if !(2..=MOST_COMBINED).contains(&self.axes.len()) {
+            return Vec::new();
+        }
+        let along = |factors: &[i32; MOST_COMBINED], of: &dyn Fn(usize) -> i32| {
+            (0..self.axes.len())
+                .fold(0i32, |sum, at| sum.wrapping_add(factors[at].wrapping_mul(of(at))))
+        };
+        let jump = |[a, b]: [u32; 2]| -> [i32; MOST_COMBINED] {
+            let on = |axis: &Vec<i32>| axis[a as usize].wrapping_sub(axis[b as usize]);
+            std::array::from_fn(|at| self.axes.get(at).map_or(0, on))
+        };
+        let jumps = BTreeSet::from_iter(edges.step_by(SAMPLE_STRIDE).map(jump));
+        let choices = 2 * MOST_FACTOR + 1;
+        // The upper half of the numbers has one of each pair of opposites.
+        let all = choices.pow(self.axes.len() as u32);
+        let sums = (all / 2 + 1..all).map(|number| {
+            let digit = |at: usize| number / choices.pow(at as u32) % choices - MOST_FACTOR;
+            std::array::from_fn(|at| if at < self.axes.len() { digit(at) } else { 0 })
+        });
+        let crossings = |factors: &[i32; MOST_COMBINED]| {
+            let changes = jumps.iter().map(|jump| along(factors, &|at| jump[at]).unsigned_abs());
+            if changes.clone().all(|change| change <= 1) { changes.sum() } else { 0 }
+        };
+        let most = sums.clone().map(|factors| crossings(&factors)).fold(1, u32::max);
+        let is_new =
+            |factors: &[i32; MOST_COMBINED]| factors.iter().filter(|&&by| by != 0).count() > 1;
+        let best = sums.filter(|factors| crossings(factors) == most && is_new(factors));
+        let vertices = 0..self.positions.len();
+        let axis =
+            |factors| vertices.clone().map(|v| along(&factors, &|at| self.axes[at][v])).collect();
+        best.take(2 * self.axes.len() - 2).map(axis).collect()
+    }
+
     /// The vertices in their order of elimination. `edges` are pairs of vertices.
-    pub fn dissect(&self, edges: impl Iterator<Item = [u32; 2]> + Clone) -> (Vec<u32>, Dissection) {
+    pub fn dissect(
+        &mut self,
+        edges: impl Iterator<Item = [u32; 2]> + Clone,
+    ) -> (Vec<u32>, Dissection) {
+        // They go first, and so win a tie.
+        self.axes.splice(..0, self.diagonals(edges.clone()));
         let longest_jump = |axis: &Vec<i32>| {
             let jumps = edges.clone().map(|[a, b]| axis[a as usize].abs_diff(axis[b as usize]));
             jumps.max().unwrap_or(0)

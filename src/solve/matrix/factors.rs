@@ -12,32 +12,36 @@ use super::front::Front;
 use super::product::Product;
 use super::substitution::Substitution;
 
-/// Sparse rows: for each vertex, other vertices and the rates.
+/// Another vertex, which of the matrices links them, and its rate.
+type Entry = (u32, u32, f64);
+
+/// Sparse rows.
+#[derive(Default)]
 struct Rows {
     starts: Vec<u32>,
-    entries: Vec<(u32, f64)>,
+    entries: Vec<Entry>,
 }
 
 impl Rows {
-    fn new(size: usize, entries: impl Iterator<Item = (u32, u32, f64)> + Clone) -> Self {
+    fn new(size: usize, entries: impl Iterator<Item = (u32, Entry)> + Clone) -> Self {
         // Each row counts two places on, so that placing its entries leaves its end one place on.
         let mut starts = vec![0u32; size + 2];
         entries.clone().for_each(|(row, ..)| starts[row as usize + 2] += 1);
         (1..starts.len()).for_each(|at| starts[at] += starts[at - 1]);
-        let mut placed = vec![(0, 0.0); starts.pop().unwrap_or(0) as usize];
-        for (row, column, rate) in entries {
-            placed[starts[row as usize + 1] as usize] = (column, rate);
+        let mut placed = vec![(0, 0, 0.0); starts.pop().unwrap_or(0) as usize];
+        for (row, entry) in entries {
+            placed[starts[row as usize + 1] as usize] = entry;
             starts[row as usize + 1] += 1;
         }
         Self { starts, entries: placed }
     }
 
-    fn row(&self, vertex: usize) -> &[(u32, f64)] {
+    fn row(&self, vertex: usize) -> &[Entry] {
         &self.entries[self.starts[vertex] as usize..self.starts[vertex + 1] as usize]
     }
 }
 
-/// A generator in its order of elimination, with the shape of its factors.
+/// A generator, as a sum of matrices, in its order of elimination, with the shape of its factors.
 pub struct Ordered {
     /// The position of each vertex in the generator's own vectors.
     pub positions: Vec<u32>,
@@ -67,7 +71,11 @@ struct Subtree {
 }
 
 impl Ordered {
-    pub fn new(matrix: &dyn Product, exit_rates: &[f64], coordinates: &Coordinates) -> Self {
+    pub fn new(
+        matrices: &[&dyn Product],
+        exit_rates: &[f64],
+        mut coordinates: Coordinates,
+    ) -> Self {
         let size = coordinates.positions.len();
         let mut vertex_at = vec![u32::MAX; exit_rates.len()];
         coordinates
@@ -76,19 +84,23 @@ impl Ordered {
             .zip(0..)
             .for_each(|(&at, vertex)| vertex_at[at as usize] = vertex);
         let mut entries = Vec::with_capacity(4 * size);
-        matrix.for_each_entry(&mut |row, column, rate| {
-            if vertex_at[row].max(vertex_at[column]) < u32::MAX {
-                entries.push((vertex_at[row], vertex_at[column], rate));
-            }
-        });
-        let (order, tree) = coordinates.dissect(entries.iter().map(|&(to, from, _)| [to, from]));
+        for (matrix, index) in matrices.iter().zip(0..) {
+            matrix.for_each_entry(&mut |row, column, rate| {
+                if vertex_at[row].max(vertex_at[column]) < u32::MAX {
+                    entries.push((vertex_at[row], (vertex_at[column], index, rate)));
+                }
+            });
+        }
+        let (order, tree) = coordinates.dissect(entries.iter().map(|&(to, (from, ..))| [to, from]));
         let mut rank = vec![0; size];
         order.iter().zip(0..).for_each(|(&vertex, at)| rank[vertex as usize] = at);
-        for (to, from, _) in &mut entries {
+        for (to, (from, ..)) in &mut entries {
             (*to, *from) = (rank[*to as usize], rank[*from as usize]);
         }
         let inflow = Rows::new(size, entries.iter().copied());
-        let outflow = Rows::new(size, entries.iter().map(|&(to, from, rate)| (from, to, rate)));
+        let reversed = |&(to, (from, matrix, rate)): &(u32, Entry)| (from, (to, matrix, rate));
+        let outflow = Rows::new(size, entries.iter().map(reversed));
+        drop(entries);
         let root = Subtree::new(&tree, 0, [&inflow, &outflow]);
         let positions: Vec<u32> =
             order.iter().map(|&v| coordinates.positions[v as usize]).collect();
@@ -98,11 +110,17 @@ impl Ordered {
         Self { positions, exit_rates, inflow, outflow, stored, work, root }
     }
 
-    /// Factors `I - shift·A`, in place of any earlier factors.
-    pub fn factor(&mut self, shift: f64) {
-        let matrix =
-            Shifted { rows: [&self.inflow, &self.outflow], exit_rates: &self.exit_rates, shift };
-        self.root.factor(0, &matrix);
+    /// Factors `I - shift·A`, in place of any earlier factors. `A` has each matrix times its weight,
+    /// and the exit rates as they are.
+    pub fn factor(&mut self, shift: f64, weights: &[f64]) {
+        let (rows, exit_rates) = ([&self.inflow, &self.outflow], &self.exit_rates);
+        self.root.factor(0, &Shifted { rows, exit_rates, shift, weights });
+    }
+
+    /// Frees what only another [`factor`](Self::factor) would need.
+    pub fn shed(&mut self) {
+        self.outflow = Rows::default();
+        self.root.shed();
     }
 
     /// Turns `b` into `x`.
@@ -111,11 +129,12 @@ impl Ordered {
         self.root.backward(values, &[]);
     }
 
-    /// The sum norm of `(I - shift·A) x - b`, with an allowance for the rounding of that.
+    /// The sum norm of `(I - shift·A) x - b`, with an allowance for the rounding of that. All
+    /// matrices count once.
     pub fn residual(&self, shift: f64, x: &[f64], b: &[f64]) -> f64 {
         let of_vertex = |vertex: usize| {
             let row = self.inflow.row(vertex);
-            let inflow: f64 = row.iter().map(|&(from, rate)| rate * x[from as usize]).sum();
+            let inflow: f64 = row.iter().map(|&(from, _, rate)| rate * x[from as usize]).sum();
             let diagonal = (1.0 + shift * self.exit_rates[vertex]) * x[vertex];
             let rounding = (row.len() + 2) as f64 * 0.5 * f64::EPSILON * diagonal.abs();
             (diagonal - shift * inflow - b[vertex]).abs() + rounding
@@ -137,6 +156,7 @@ struct Shifted<'a> {
     rows: [&'a Rows; 2],
     exit_rates: &'a [f64],
     shift: f64,
+    weights: &'a [f64],
 }
 
 impl Subtree {
@@ -167,6 +187,7 @@ impl Subtree {
             .for_each(|c| border.extend(c.border.iter().filter(|&&v| v as usize >= end)));
         border.sort_unstable();
         border.dedup();
+        border.shrink_to_fit();
         let (size, pivots) = (tree.size, tree.separator);
         let mut this =
             Self { size, pivots, border, places: Vec::new(), children: Vec::new(), factors: None };
@@ -175,6 +196,13 @@ impl Subtree {
         }
         this.children = children;
         this
+    }
+
+    fn shed(&mut self) {
+        match self.is_shared() {
+            true => self.children.iter_mut().for_each(Self::shed),
+            false => self.children = Vec::new(),
+        }
     }
 
     fn width(&self) -> usize {
@@ -259,15 +287,16 @@ impl Subtree {
             front.add_border(&eliminated, &child.places);
             work.spare.extend((!self.is_shared()).then_some(eliminated));
         }
-        let (&Shifted { rows: [inflow, outflow], exit_rates, shift }, own) =
+        let (&Shifted { rows: [inflow, outflow], exit_rates, shift, weights }, own) =
             (work.matrix, first + self.size - self.pivots);
         for (pivot, vertex) in (own..own + self.pivots).enumerate() {
             front.column_mut(pivot)[pivot] += 1.0 + shift * exit_rates[vertex];
-            for &(from, rate) in inflow.row(vertex).iter().filter(|e| e.0 as usize >= vertex) {
-                front.column_mut(self.place(own, from))[pivot] -= shift * rate;
+            for &(from, of, rate) in inflow.row(vertex).iter().filter(|e| e.0 as usize >= vertex) {
+                front.column_mut(self.place(own, from))[pivot] -=
+                    shift * weights[of as usize] * rate;
             }
-            for &(to, rate) in outflow.row(vertex).iter().filter(|e| e.0 as usize > vertex) {
-                front.column_mut(pivot)[self.place(own, to)] -= shift * rate;
+            for &(to, of, rate) in outflow.row(vertex).iter().filter(|e| e.0 as usize > vertex) {
+                front.column_mut(pivot)[self.place(own, to)] -= shift * weights[of as usize] * rate;
             }
         }
         front.eliminate();

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::product::{Product, Step, TINY};
-use super::vector::{LANES, lanewise, vectorised};
+use super::vector::{LANES, lanewise, read, vectorised};
 use crate::base::team::Team;
 
 /// The positions that are done at a time. Their sums fill a quarter of the vector registers.
@@ -100,6 +100,39 @@ impl Lines {
         }
     }
 
+    /// Adds to `to` the product with `from`, times `factor`, with minus `exit_rates` as the diagonal.
+    pub fn add_product(&self, from: &[f64], exit_rates: &[f64], factor: f64, to: &mut [f64]) {
+        vectorised(
+            #[inline(always)]
+            || {
+                for run in &self.runs {
+                    let (rows, length) = (self.rows(run, 0, factor), run.positions.len());
+                    let mut done = 0;
+                    while done + BLOCK <= length {
+                        rows.add_block::<BLOCK>(done, from, exit_rates, to);
+                        done += BLOCK;
+                    }
+                    while done < length {
+                        rows.add_block::<LANES>(done, from, exit_rates, to);
+                        done += LANES;
+                    }
+                }
+            },
+        );
+    }
+
+    #[inline(always)]
+    fn rows(&self, run: &Run, offset: usize, per_step: f64) -> Rows<'_> {
+        Rows {
+            constant: &self.constant[run.constant.start as usize..run.constant.end as usize],
+            tabled: &self.tabled[run.tabled.start as usize..run.tabled.end as usize],
+            table: &self.table,
+            start: run.positions.start as usize,
+            offset,
+            per_step,
+        }
+    }
+
     /// The first run of `chunk`, and its first position.
     fn chunk_start(&self, chunk: usize, size: usize) -> (usize, usize) {
         let run = self.chunks.get(chunk);
@@ -113,11 +146,7 @@ impl Lines {
         for chunk in chunks.clone() {
             let mut norm = [0.0; LANES];
             for run in &self.runs[self.chunks[chunk]..self.chunk_start(chunk + 1, 0).0] {
-                let constant =
-                    &self.constant[run.constant.start as usize..run.constant.end as usize];
-                let tabled = &self.tabled[run.tabled.start as usize..run.tabled.end as usize];
-                let (start, length) = (run.positions.start as usize, run.positions.len());
-                let rows = Rows { constant, tabled, table: &self.table, start, offset, per_step };
+                let (rows, length) = (self.rows(run, offset, per_step), run.positions.len());
                 let mut done = 0;
                 while done + BLOCK <= length {
                     rows.block::<BLOCK, CHEBYSHEV>(done, &mut step, &mut norm);
@@ -149,6 +178,41 @@ struct Rows<'a> {
 }
 
 impl Rows<'_> {
+    #[inline(always)]
+    fn plus_inflows<const N: usize>(
+        &self,
+        mut sums: [f64; N],
+        done: usize,
+        from: &[f64],
+    ) -> [f64; N] {
+        for &(source, rate) in self.constant {
+            let values = read::<N>(from, source as usize + done);
+            sums = lanewise(|l| sums[l] + rate * values[l]);
+        }
+        for &(source, rates) in self.tabled {
+            let values = read::<N>(from, source as usize + done);
+            let rates = read::<N>(self.table, rates as usize + done);
+            sums = lanewise(|l| sums[l] + rates[l] * values[l]);
+        }
+        sums
+    }
+
+    #[inline(always)]
+    fn add_block<const N: usize>(
+        &self,
+        done: usize,
+        from: &[f64],
+        exit_rates: &[f64],
+        to: &mut [f64],
+    ) {
+        let at = self.start + done;
+        let (old, exit_rates) = (read::<N>(from, at), read::<N>(exit_rates, at));
+        let sums = self.plus_inflows::<N>(lanewise(|l| -old[l] * exit_rates[l]), done, from);
+        let to = &mut to[at..at + N].as_chunks_mut::<N>().0[0];
+        let before = *to;
+        *to = lanewise(|l| before[l] + self.per_step * sums[l]);
+    }
+
     /// Does `N` positions, whose sums stay in registers, after the first `done`.
     #[inline(always)]
     fn block<const N: usize, const CHEBYSHEV: bool>(
@@ -159,16 +223,8 @@ impl Rows<'_> {
     ) {
         let (at, from) = (self.start + done, step.from);
         let (old, exit_rates) = (read::<N>(from, at), read::<N>(step.exit_rates, at));
-        let mut sums: [f64; N] = lanewise(|l| old[l] * (step.rate - exit_rates[l]));
-        for &(source, rate) in self.constant {
-            let values = read::<N>(from, source as usize + done);
-            sums = lanewise(|l| sums[l] + rate * values[l]);
-        }
-        for &(source, rates) in self.tabled {
-            let values = read::<N>(from, source as usize + done);
-            let rates = read::<N>(self.table, rates as usize + done);
-            sums = lanewise(|l| sums[l] + rates[l] * values[l]);
-        }
+        let sums =
+            self.plus_inflows::<N>(lanewise(|l| old[l] * (step.rate - exit_rates[l])), done, from);
         let at = at - self.offset;
         let to = &mut step.to[at..at + N].as_chunks_mut::<N>().0[0];
         let before = *to;
@@ -193,13 +249,6 @@ impl Rows<'_> {
             }
         }
     }
-}
-
-/// A copy, which no later write can touch, so that the compiler is free to use vector instructions.
-#[inline(always)]
-fn read<const N: usize>(values: &[f64], at: usize) -> [f64; N] {
-    let values = &values[at..at + N];
-    lanewise(|lane| values[lane])
 }
 
 impl Product for Lines {

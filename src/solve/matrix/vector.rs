@@ -26,6 +26,13 @@ pub fn lanewise<const N: usize>(lane: impl Fn(usize) -> f64) -> [f64; N] {
     values
 }
 
+/// A copy, which no later write can touch, so that the compiler is free to use vector instructions.
+#[inline(always)]
+pub fn read<const N: usize>(values: &[f64], at: usize) -> [f64; N] {
+    let values = &values[at..at + N];
+    lanewise(|lane| values[lane])
+}
+
 /// The sum of `term` over the pairs of `a` and `b`.
 #[inline(always)]
 pub fn sum_of_pairs(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {

@@ -4,6 +4,7 @@ use std::time::Instant;
 
 use crate::base::budget::Budget;
 use crate::solve::Absorbed;
+use crate::solve::evolution::Tolerance;
 
 /// A segment gets this much of the window that is left for its share of the time that is left,
 const BY_TIME: f64 = 0.9;
@@ -28,6 +29,8 @@ const ROUNDING_LIMIT: f64 = 1e-13;
 const WIDENING: f64 = 100.0;
 /// That is not done to a window above this, which rounding cannot have used up.
 const ROOMY_WINDOW: f64 = 1e-5;
+/// A tolerance of which less than this share is left has been missed, and is not worth striving for.
+const LEAST_REST: f64 = 0.02;
 
 /// Widening the bounds to meet a timeout. Judge a change by lotka_volterra.
 mod deadline {
@@ -50,11 +53,24 @@ pub struct Share {
     pub aim: f64,
     /// The window that is left for it and all later ones.
     pub rest: f64,
+    /// The window that a unit of norm error adds.
+    pub norm_weight: f64,
 }
 
 impl Share {
-    pub fn for_method(self) -> f64 {
+    /// The mass that a Poisson tail may take.
+    pub fn for_tail(self) -> f64 {
         FOR_METHOD * self.aim
+    }
+
+    /// The norm error that the method may make.
+    pub fn for_method(self) -> f64 {
+        self.on_each_side(self.for_tail())
+    }
+
+    /// The norm error that widens the bounds by `window` on each side.
+    pub fn on_each_side(self, window: f64) -> f64 {
+        2.0 * window / self.norm_weight
     }
 
     /// For a projection of this many `states`. Accuracy is cheap in a small one, so it leaves most of
@@ -69,7 +85,9 @@ impl Share {
 }
 
 pub struct Allowance {
-    window: f64,
+    tolerance: Tolerance,
+    /// How many times its tolerance the window has been raised to.
+    widening: f64,
     time_left: f64,
     pub segments: usize,
     /// Whether the window was raised to meet a deadline.
@@ -80,10 +98,11 @@ pub struct Allowance {
 }
 
 impl Allowance {
-    pub fn new(window: f64, horizon: f64) -> Self {
+    pub fn new(horizon: f64) -> Self {
         let began = Instant::now();
         Self {
-            window,
+            tolerance: Tolerance::of_sum(deadline::WIDEST),
+            widening: 1.0,
             time_left: horizon,
             segments: 0,
             is_hurried: false,
@@ -93,19 +112,38 @@ impl Allowance {
         }
     }
 
+    fn window(&self) -> f64 {
+        let Tolerance { lost, .. } = self.tolerance;
+        (self.widening * lost).min(deadline::WIDEST).max(lost)
+    }
+
+    fn rest(&self, absorbed: &Absorbed) -> f64 {
+        let two_sided = self.tolerance.norm_weight * absorbed.norm_error + 2.0 * absorbed.rounding;
+        self.window() - absorbed.error - two_sided
+    }
+
+    /// Works for `tolerance` from now on, unless it is too late for that.
+    pub fn allow(&mut self, tolerance: Tolerance, absorbed: &Absorbed) {
+        let earlier = std::mem::replace(&mut self.tolerance, tolerance);
+        if self.segments > 0 && self.rest(absorbed) < LEAST_REST * self.window() {
+            self.tolerance = earlier;
+        }
+    }
+
     pub fn share(&self, absorbed: &Absorbed, duration: f64) -> Share {
-        let rest = self.window - absorbed.error - 2.0 * (absorbed.norm_error + absorbed.rounding);
+        let rest = self.rest(absorbed);
         let by_count = BY_COUNT / (FIRST_COUNT + self.segments as f64);
         Share {
             aim: rest * (BY_TIME * duration / self.time_left + by_count).min(MOST_AIM_OF_REST),
             rest,
+            norm_weight: self.tolerance.norm_weight,
         }
     }
 
     /// Takes note of a segment that failed with `share`.
     pub fn fail(&mut self, share: Share) {
-        if share.aim < ROUNDING_LIMIT && self.window < ROOMY_WINDOW {
-            self.window *= WIDENING;
+        if share.aim < ROUNDING_LIMIT && self.window() < ROOMY_WINDOW {
+            self.widening *= WIDENING;
         }
     }
 
@@ -127,8 +165,7 @@ impl Allowance {
         {
             let rise = deadline::WIDENING
                 .powf((taken.div_duration_f64(allowed) / deadline::INTERVAL).min(1.0));
-            (self.window, self.is_hurried) =
-                ((rise * self.window).min(deadline::WIDEST).max(self.window), true);
+            (self.widening, self.is_hurried) = (rise * self.widening, true);
         }
     }
 }
@@ -139,8 +176,9 @@ mod tests {
 
     /// What is left of `window` after a segment with this `aim` has failed.
     fn rest_after_failure(window: f64, aim: f64) -> f64 {
-        let mut allowance = Allowance::new(window, 1.0);
-        allowance.fail(Share { aim, rest: window });
+        let mut allowance = Allowance::new(1.0);
+        allowance.allow(Tolerance::of_sum(window), &Absorbed::default());
+        allowance.fail(Share { aim, rest: window, norm_weight: 2.0 });
         allowance.share(&Absorbed::default(), 1.0).rest
     }
 

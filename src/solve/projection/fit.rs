@@ -16,7 +16,7 @@ const MOST_AXES_WITH_BURSTS: usize = 3;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Fit {
-    /// It is no walk on a lattice of few dimensions at constant rates.
+    /// It is no walk on a lattice of few dimensions, or a law that varies does not factor.
     None,
     /// Its lines have ragged ends, so a projection pays only once the chain is large.
     Ragged,
@@ -27,9 +27,7 @@ pub enum Fit {
 
 pub fn fit(system: &System) -> Fit {
     let of_phase = |phase: &Phase| {
-        let Some(changes) = changes(phase, &system.variables).filter(|_| !phase.varies()) else {
-            return Fit::None;
-        };
+        let Some(changes) = changes(phase, &system.variables) else { return Fit::None };
         let has_bursts = changes.iter().flatten().any(|by| by.abs() > LONGEST_SMOOTH_JUMP);
         match (has_bursts, Basis::new(&changes, &vec![0.0; system.variables.len()]).rank()) {
             (false, ..=LONG_LINED_AXES) => Fit::Smooth,

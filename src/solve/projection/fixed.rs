@@ -10,8 +10,8 @@ use super::lattice::Lattice;
 use super::lattice::distribution::{Distribution, Level};
 use super::lattice::layout::Layout;
 use super::lattice::region::Region;
-use super::segment::{Halt, Segment, Size};
-use super::sliding::control::{LINES_TO_COME, Start};
+use super::segment::{Halt, Segment, Size, Start};
+use super::sliding::control::LINES_TO_COME;
 use crate::solve::Absorbed;
 use crate::solve::matrix::vector::norm;
 use crate::solve::transient::choice::{Choice, Chooser};
@@ -155,7 +155,7 @@ impl FixedProjections {
         region.keep_live(lattice, MOST_FASTER * rise * fastest);
         region.include_all(&self.wanted);
         region.keep_live(lattice, f64::INFINITY);
-        let layout = Layout::new(lattice, &region);
+        let layout = Layout::new(lattice, &region, start.signals);
         let (generator, (mass, dropped)) = (&layout.generator, layout.gather(start.distribution));
         let most_lost = share.most_lost().max(MAY_LOSE * share.rest) - dropped;
         self.has_leaked = most_lost <= 0.0 || norm(&mass) == 0.0;
@@ -164,7 +164,8 @@ impl FixedProjections {
             chooser.spent += layout.setup_cost;
             return Ok(None);
         }
-        let norm_error = share.for_method().max(self.for_roughness * share.rest);
+        let norm_error =
+            share.for_method().max(share.on_each_side(self.for_roughness * share.rest));
         let task = Task {
             generator,
             start: &mass,
@@ -186,7 +187,7 @@ impl FixedProjections {
             attempt.transient.as_ref().filter(|_| is_leaky).map(|transient| &transient.integral);
         let mut wanted = Region::default();
         if let Some(integral) = attempt.overshoot.as_ref().or(leaky) {
-            self.learn(layout.loss(integral).max(0.0) / (AIM * share.aim), CHANGE_AFTER_LEAK);
+            self.learn(generator.loss(integral).max(0.0) / (AIM * share.aim), CHANGE_AFTER_LEAK);
             let (mean, level) =
                 (layout.mean(integral, duration), self.level(start.distribution, duration, share));
             let mut reached = mean.bulk(lattice, level);
@@ -211,11 +212,22 @@ impl FixedProjections {
             .for_each(|(mean, &end)| *mean = end.min(MOST_OVER_MEAN * *mean));
         (self.wanted, self.outlets) = (wanted, layout.outlets(&smooth.mass, level));
         self.for_roughness *= ROUGHNESS_DECAY;
-        let fastest = smooth.fastest(lattice, level.least / (1.0 + generator.fastest() * duration));
+        let least = level.least / (1.0 + generator.fastest() * duration);
+        let fastest = smooth.fastest(lattice, least);
         self.history.record(attempt.duration, smooth);
+        let times = match start.keeps_times {
+            true => Distribution { rows: layout.rows.clone(), mass: transient.integral },
+            false => Distribution::default(),
+        };
         Ok(Some(Segment {
             duration: attempt.duration,
-            size: Size { fastest, step_cost: generator.matrix.cost(), positions: mass.len() },
+            times,
+            size: Size {
+                fastest,
+                least,
+                step_cost: generator.matrix.cost(),
+                positions: mass.len(),
+            },
             absorbed: Absorbed { lost: 0.0, error: absorbed.error + lost, ..absorbed },
             distribution: Distribution { rows: layout.rows, mass: transient.end },
         }))

@@ -8,12 +8,14 @@
 //! hold.
 
 mod allowance;
+mod evolution;
 pub mod fit;
 mod fixed;
 mod forecast;
 mod lattice;
 mod pass;
 mod segment;
+mod signals;
 mod sliding;
 mod switching;
 

@@ -7,11 +7,15 @@ use super::lattice::distribution::Distribution;
 use super::lattice::footprint::Footprint;
 use super::lattice::layout::setup_cost;
 use super::lattice::{self, Lattice, Roles};
-use super::segment::{Halt, Size};
-use super::sliding::control::{SlidingControl, Start};
+use super::segment::{Halt, Size, Start};
+use super::signals::Signals;
+use super::sliding::control::SlidingControl;
 use super::switching::Switching;
+use crate::base::budget::Stopped;
 use crate::base::time::Moment;
+use crate::expr::Expr;
 use crate::network::{Outcomes, System};
+use crate::solve::expectation::WeightedSum;
 use crate::solve::matrix::vector::norm;
 use crate::solve::transient::choice::{Choice, Chooser};
 use crate::solve::transient::method::{Offer, Outlook};
@@ -22,6 +26,8 @@ use crate::solve::{Absorbed, Effort};
 
 /// The nanoseconds of a step in a projection of one state.
 const FIRST_STEP_COST: f64 = 100.0;
+/// A step takes about this many times as long where rates vary.
+const VARYING_COST: f64 = 3.0;
 /// After this many repeats, mass is flowing where no projection helps: into invalid states.
 const MOST_REPEATS: usize = 60;
 /// A pass makes way for matrix squaring only after this many nanoseconds on one stretch, since a few
@@ -42,23 +48,40 @@ const OUTCOME_ROUNDING: f64 = 4.0 * f64::EPSILON;
 #[derive(Clone, Copy)]
 pub struct Limits<'a> {
     pub effort: &'a Effort<'a>,
-    /// The window that the bounds may have.
-    pub window: f64,
     /// The most states in the footprint.
     pub most_states: usize,
     /// Is told the states in each projection, and may end the pass.
     pub watch: &'a dyn Fn(usize) -> Result<(), Halt>,
 }
 
+/// A time in which no state changes its role.
+pub(super) struct Stretch {
+    end: f64,
+    duration: f64,
+    spent_before: f64,
+    /// The attempts that have failed in a row.
+    repeats: usize,
+}
+
 pub struct MovingProjection<'a> {
-    system: &'a System,
+    pub system: &'a System,
     limits: Limits<'a>,
     pub phase: usize,
-    lattice: Lattice<'a>,
-    distribution: Distribution,
+    pub(super) time: f64,
+    pub(super) lattice: Lattice<'a>,
+    pub(super) distribution: Distribution,
     pub absorbed: Absorbed,
-    footprint: Footprint,
-    allowance: Allowance,
+    pub(super) footprint: Footprint,
+    pub(super) allowance: Allowance,
+    /// Each reward that is integrated, with what it has earned.
+    pub(super) earnings: Vec<(Expr, WeightedSum)>,
+    pub(super) halted: Option<Halt>,
+    /// Whether the states have their roles for this phase.
+    pub(super) is_settled: bool,
+    pub(super) numbering: usize,
+    /// The time at which to ask for the tolerance again.
+    pub(super) next_question: f64,
+    signals: Signals,
     chooser: Chooser,
     sliding: SlidingControl,
     fixed: FixedProjections,
@@ -77,6 +100,7 @@ impl<'a> MovingProjection<'a> {
             system,
             limits,
             phase: 0,
+            time: 0.0,
             lattice,
             fixed: FixedProjections::new(&distribution),
             distribution,
@@ -85,17 +109,23 @@ impl<'a> MovingProjection<'a> {
                 ..Absorbed::default()
             },
             footprint: Footprint::default(),
-            allowance: Allowance::new(limits.window, horizon),
+            allowance: Allowance::new(horizon),
+            earnings: Vec::new(),
+            halted: None,
+            is_settled: false,
+            numbering: 0,
+            next_question: 0.0,
+            signals: Signals::default(),
             chooser: Chooser::new(limits.effort.budget),
             sliding: SlidingControl::default(),
-            size: Size { fastest: 0.0, step_cost: FIRST_STEP_COST, positions: 1 },
+            size: Size { fastest: 0.0, least: 0.0, step_cost: FIRST_STEP_COST, positions: 1 },
             switching: Switching::new(limits.effort.budget.forced.method.as_deref()),
             next_review: 1,
         })
     }
 
     /// Calls `visit` with each live state that has mass.
-    pub fn for_each(&self, visit: impl FnMut(&[f64], f64)) {
+    pub fn for_each_live(&self, visit: impl FnMut(&[f64], f64)) {
         self.distribution.for_each(&self.lattice, visit);
     }
 
@@ -103,15 +133,9 @@ impl<'a> MovingProjection<'a> {
         norm(&self.distribution.mass)
     }
 
-    /// Whether the bounds are wider than was asked for, so as to meet a deadline.
-    pub fn is_hurried(&self) -> bool {
-        self.allowance.is_hurried
-    }
-
-    /// Counts the fate of all live mass as unknown.
-    pub fn give_up(&mut self) {
-        self.absorbed.error += self.live_mass();
-        self.distribution = Distribution::default();
+    /// Why the bounds are wider than was asked for, if they are.
+    pub fn halt(&self) -> Option<Halt> {
+        self.halted.or(self.allowance.is_hurried.then_some(Halt::Stopped(Stopped::Timeout)))
     }
 
     pub fn into_footprint(mut self) -> Footprint {
@@ -121,13 +145,13 @@ impl<'a> MovingProjection<'a> {
 
     /// Enters the next phase if it starts at `moment`. All states are then live until
     /// they [settle](Self::settle).
-    pub fn arrive(&mut self, moment: Moment) -> Result<(), Halt> {
+    pub(super) fn arrive(&mut self, moment: Moment) -> Result<(), Halt> {
         let phases = &self.system.phases;
         let Some(next) = phases.get(self.phase + 1).filter(|next| next.start == moment) else {
             return Ok(());
         };
         let (mut states, mut invalid, mut most_outcomes) = (Vec::new(), 0.0, 1);
-        self.for_each(|state, mass| match next.entries(Some(&phases[self.phase]), state) {
+        self.for_each_live(|state, mass| match next.entries(Some(&phases[self.phase]), state) {
             Ok(outcomes) => {
                 most_outcomes = outcomes.len().max(most_outcomes);
                 states.extend(outcomes.into_iter().map(|(state, chance)| (state, chance * mass)));
@@ -135,6 +159,7 @@ impl<'a> MovingProjection<'a> {
             Err(_) => invalid += mass,
         });
         self.move_to(self.phase + 1, &states, Roles::ALL_LIVE)?;
+        (self.is_settled, self.signals) = (false, Signals::default());
         self.absorbed.error += invalid;
         self.absorbed.rounding += OUTCOME_ROUNDING * most_outcomes as f64;
         Ok(())
@@ -154,41 +179,70 @@ impl<'a> MovingProjection<'a> {
     /// Gives the states their roles from now on, and takes the mass off those that are not live.
     pub fn settle(&mut self, roles: Roles) {
         self.lattice.set_roles(roles);
+        self.is_settled = true;
         let absorbed = &mut self.absorbed;
         self.size.fastest =
             self.distribution.settle(&mut self.lattice, |role, mass| absorbed.add(role, mass));
         self.absorbed.error += std::mem::take(&mut self.absorbed.lost);
     }
 
-    /// Lets `duration` pass.
-    pub fn advance(&mut self, duration: f64) -> Result<(), Halt> {
-        let (mut left, mut repeats, spent_before) = (duration, 0, self.chooser.spent);
-        while left > 0.0 {
-            self.limits.effort.afford(0.0, self.chooser.spent)?;
-            if self.size.fastest == 0.0 {
-                self.size.fastest = self.distribution.fastest(&mut self.lattice, 0.0);
-            }
-            if self.size.fastest == 0.0 {
-                return Ok(());
-            }
-            if self.allowance.segments >= self.next_review {
-                self.review()?;
-            }
-            let done = self.segment(left)?;
-            (left, repeats) = (left - done, if done > 0.0 { 0 } else { repeats + 1 });
-            let (lines, states) = (self.distribution.rows.len(), self.distribution.mass.len());
-            let used: usize = self.lattice.lines.iter().map(|line| line.used.len()).sum();
-            let squaring = squaring::cost(used, self.size.step_cost, self.size.fastest * duration);
-            if repeats > MOST_REPEATS
-                || self.chooser.spent - spent_before > squaring.max(LEAST_BEFORE_SQUARING)
-                || lines > MANY_LINES && states < LEAST_MEAN_LENGTH * lines
-                || used + self.footprint.states() > self.limits.most_states
-            {
-                return Err(Halt::Unsuited);
-            }
-            (self.limits.watch)(states)?;
+    pub(super) fn stretch_until(&self, end: f64) -> Stretch {
+        Stretch { end, duration: end - self.time, spent_before: self.chooser.spent, repeats: 0 }
+    }
+
+    /// Tries one more segment of `stretch`.
+    pub(super) fn advance(&mut self, stretch: &mut Stretch) -> Result<(), Halt> {
+        self.limits.effort.afford(0.0, self.chooser.spent)?;
+        if self.allowance.segments >= self.next_review {
+            self.review()?;
         }
-        Ok(())
+        let (reach, is_changed) =
+            self.signals.look_ahead(&mut self.lattice, [self.time, stretch.end]);
+        if self.size.fastest == 0.0 || is_changed {
+            self.size.fastest = self.distribution.fastest(&mut self.lattice, self.size.least);
+        }
+        if self.size.fastest == 0.0 {
+            self.size.fastest = self.distribution.fastest(&mut self.lattice, 0.0);
+        }
+        let done = match self.size.fastest {
+            0.0 => self.rest(reach),
+            _ => self.segment(reach, stretch.end)?,
+        };
+        self.signals.after_attempt(done);
+        self.time = if done >= stretch.end - self.time { stretch.end } else { self.time + done };
+        stretch.repeats = if done > 0.0 { 0 } else { stretch.repeats + 1 };
+        let (lines, states) = (self.distribution.rows.len(), self.distribution.mass.len());
+        let used: usize = self.lattice.lines.iter().map(|line| line.used.len()).sum();
+        let squaring = match self.system.phases[self.phase].varies() {
+            true => f64::INFINITY,
+            false => {
+                squaring::cost(used, self.size.step_cost, self.size.fastest * stretch.duration)
+            }
+        };
+        if stretch.repeats > MOST_REPEATS
+            || self.chooser.spent - stretch.spent_before > squaring.max(LEAST_BEFORE_SQUARING)
+            || lines > MANY_LINES && states < LEAST_MEAN_LENGTH * lines
+            || used + self.footprint.states() > self.limits.most_states
+        {
+            return Err(Halt::Unsuited);
+        }
+        (self.limits.watch)(states)
+    }
+
+    /// Lets `duration` pass while nothing can happen, and returns it.
+    fn rest(&mut self, duration: f64) -> f64 {
+        let mut times = self.distribution.clone();
+        times.mass.iter_mut().for_each(|mass| *mass *= duration);
+        self.earn(&times);
+        self.allowance.pass(duration, self.limits.effort.budget);
+        duration
+    }
+
+    fn earn(&mut self, times: &Distribution) {
+        for (reward, earned) in &mut self.earnings {
+            let value = self.lattice.phase.formula(reward).compiled();
+            *earned = earned.plus(&times.mass, &times.evaluate(&self.lattice, &value));
+        }
     }
 
     /// Turns the lines if other axes suit the distribution much better.
@@ -196,9 +250,11 @@ impl<'a> MovingProjection<'a> {
         self.next_review = (self.allowance.segments as f64 * REVIEW_GROWTH) as usize + 1;
         let spreads = self.distribution.spreads(&self.lattice);
         let best = Basis::new(&self.lattice.moves[..self.lattice.channels()], &spreads);
-        if REVIEW_GAIN * best.lines(&spreads) < self.lattice.basis.lines(&spreads) {
+        if self.live_mass() > 0.0
+            && REVIEW_GAIN * best.lines(&spreads) < self.lattice.basis.lines(&spreads)
+        {
             let mut states = Vec::new();
-            self.for_each(|state, mass| states.push((state.to_vec(), mass)));
+            self.for_each_live(|state, mass| states.push((state.to_vec(), mass)));
             let roles = std::mem::replace(&mut self.lattice.roles, Roles::ALL_LIVE);
             self.move_to(self.phase, &states, roles)?;
         }
@@ -207,9 +263,11 @@ impl<'a> MovingProjection<'a> {
 
     /// What sliding offers for the next segment, and a method in a fixed projection if that is
     /// better.
-    fn choose(&mut self, left: f64, norm_error: f64) -> (Offer, Option<Choice>) {
-        let Size { fastest, step_cost, positions } = self.size;
-        let lines = self.distribution.rows.len();
+    fn choose(&mut self, [reach, left]: [f64; 2], norm_error: f64) -> (Offer, Option<Choice>) {
+        let Size { fastest, step_cost, positions, .. } = self.size;
+        let (lines, varies) =
+            (self.distribution.rows.len(), self.system.phases[self.phase].varies());
+        let step_cost = if varies { VARYING_COST * step_cost } else { step_cost };
         let outlook = Outlook {
             fastest,
             step_cost,
@@ -217,12 +275,13 @@ impl<'a> MovingProjection<'a> {
             positions,
             lines,
             left,
-            longest: self.switching.longest(),
+            longest: self.switching.longest().min(reach),
+            varies,
             norm_error,
             spent: 0.0,
         };
         let sliding = uniformization::offer(&Outlook {
-            longest: left,
+            longest: reach,
             fastest: self.sliding.headroom * fastest,
             step_cost: self.sliding.overhead * step_cost,
             ..outlook
@@ -230,15 +289,25 @@ impl<'a> MovingProjection<'a> {
         (sliding, self.switching.choose(&mut self.chooser, outlook, sliding))
     }
 
-    /// Tries one segment by the cheapest method, and returns the time that it covered.
-    fn segment(&mut self, left: f64) -> Result<f64, Halt> {
+    /// Tries one segment by the cheapest method, and returns the time that it covered. That is no
+    /// more than `reach`, on the way to `end`.
+    fn segment(&mut self, reach: f64, end: f64) -> Result<f64, Halt> {
+        let left = end - self.time;
         let whole = self.allowance.share(&self.absorbed, left);
         if whole.rest <= 0.0 {
             return Err(Halt::Unsuited);
         }
         let (Size { fastest, positions, .. }, effort) = (self.size, self.limits.effort);
-        let (sliding, choice) = self.choose(left, whole.for_method());
-        let duration = choice.map_or(sliding, |choice| choice.offer).duration;
+        let (sliding, mut choice) = self.choose([reach, left], whole.for_method());
+        let offered = choice.map_or(sliding, |choice| choice.offer).duration;
+        let norm_error = |duration| {
+            self.allowance.share(&self.absorbed, duration).for_size(positions).for_method()
+        };
+        let (signals, duration) = self
+            .signals
+            .enclose((&mut self.lattice, &self.distribution), [self.time, end], offered, norm_error)
+            .ok_or(Halt::Unsuited)?;
+        choice.iter_mut().for_each(|choice| choice.offer.duration = duration);
         let (share, spent) = (
             self.allowance.share(&self.absorbed, duration).for_size(positions),
             self.chooser.spent,
@@ -247,6 +316,8 @@ impl<'a> MovingProjection<'a> {
             distribution: &self.distribution,
             absorbed: self.absorbed,
             fastest,
+            signals: &signals,
+            keeps_times: !self.earnings.is_empty(),
             most_states: self.limits.most_states,
             effort,
         };
@@ -277,6 +348,7 @@ impl<'a> MovingProjection<'a> {
             self.allowance.fail(share);
             return Ok(0.0);
         };
+        self.earn(&done.times);
         (self.distribution, self.absorbed, self.size) =
             (done.distribution, done.absorbed, done.size);
         let share = self.allowance.share(&self.absorbed, done.duration);

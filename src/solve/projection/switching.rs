@@ -60,6 +60,9 @@ impl<'a> Switching<'a> {
         }
         let to_beat = Offer { cost: LEAST_PROMISE * sliding.cost, ..sliding };
         let choice = chooser.choose(outlook, Some(to_beat));
+        if outlook.varies && choice.is_uniformization() {
+            return None;
+        }
         let credit = self.credit + WASTE_OF_FUTURE * sliding.price() * outlook.left;
         let price = choice.offer.price();
         let pays = price < to_beat.price() && RISK * choice.offer.cost < credit

@@ -1,19 +1,19 @@
 //! Arithmetic and logic on the answers to several measures.
 
-use crate::chain::Chains;
 use crate::expr::{Expr, Interval};
+use crate::network::System;
 use crate::property::StateFormula;
 use crate::solve::answer::Guesses;
 use crate::solve::{Answer, Bounds, Effort, Occupancy};
 
 /// The value of `expr` in the initial state, where the name `i` stands for `parts[i]`.
-pub fn combine(chains: &Chains, expr: &Expr, parts: Vec<Answer>, effort: &Effort) -> Answer {
-    let formula = chains.system.phases[0].formula(expr);
+pub fn combine(system: &System, expr: &Expr, parts: Vec<Answer>, effort: &Effort) -> Answer {
+    let formula = system.phases[0].formula(expr);
     let combined = |bounds: Vec<Bounds>| {
         let range = formula.range(&|leaf| match (leaf, StateFormula::nested_index(leaf)) {
             (_, Some(at)) => Interval { low: bounds[at].lower, high: bounds[at].upper },
             (Expr::Slot(slot), _) => {
-                let counts = || chains.system.starts.iter().map(|(state, _)| state[*slot]);
+                let counts = || system.starts.iter().map(|(state, _)| state[*slot]);
                 Interval {
                     low: counts().fold(f64::INFINITY, f64::min),
                     high: counts().fold(f64::NEG_INFINITY, f64::max),

@@ -67,7 +67,7 @@ fn once(chains: &Chains, measure: &Measure, times: &[f64], effort: &Effort) -> A
         Measure::Reward(earned) => reward::solve(chains, earned, times, effort),
         Measure::Derived(formula) => {
             let parts = formula.nested.iter().map(|part| once(chains, part, times, effort));
-            return derived::combine(chains, &formula.expr, parts.collect(), effort);
+            return derived::combine(&chains.system, &formula.expr, parts.collect(), effort);
         }
         Measure::Next(_) | Measure::Filter(_) => in_initial_state(chains, measure, effort),
     };

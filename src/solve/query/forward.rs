@@ -1,13 +1,12 @@
 //! The distribution on its way through the phases.
 
-use super::reward::expectation::Missing;
-use super::timeline;
 use crate::base::budget::Stopped;
 use crate::base::time::Moment;
 use crate::chain::{Chain, Chains, Rows, SINK};
 use crate::expr::{Expr, Interval};
-use crate::network;
-use crate::network::Phase;
+use crate::network::{self, Phase};
+use crate::solve::evolution::{self, Evolution, Kept, Reader, Tolerance};
+use crate::solve::expectation::{Missing, WeightedSum};
 use crate::solve::longrun::linear::System;
 use crate::solve::matrix::graph::{live_states, role_of, settle_fates};
 use crate::solve::transient::generator::{Direction, Generator};
@@ -46,9 +45,21 @@ pub struct ForwardPass<'a> {
     generator: Option<(Vec<Role>, Generator)>,
     varying: Option<(Vec<Role>, VaryingGenerator)>,
     now: f64,
-    /// A reward that varies with time, and what the live mass has earned of it.
-    pub reward: Option<&'a Expr>,
-    pub earned: Interval,
+    reward: Option<Earnings>,
+}
+
+/// A reward, and what the live mass has earned of it.
+enum Earnings {
+    /// It is constant in a phase, where the occupancy tells what it earns.
+    Stepwise {
+        reward: Expr,
+        values: Vec<f64>,
+        in_earlier_phases: WeightedSum,
+    },
+    Varying {
+        reward: Expr,
+        earned: Interval,
+    },
 }
 
 impl<'a> ForwardPass<'a> {
@@ -73,7 +84,6 @@ impl<'a> ForwardPass<'a> {
             varying: None,
             now: 0.0,
             reward: None,
-            earned: Interval::ZERO,
         }
     }
 
@@ -123,6 +133,10 @@ impl<'a> ForwardPass<'a> {
         if let Some(entries) = &mut self.entries {
             entries.push(Entry { mass: mass.clone(), stranded, lost: self.absorbed.lost });
         }
+        if let Some(Earnings::Stepwise { reward, values, in_earlier_phases }) = &mut self.reward {
+            *in_earlier_phases = in_earlier_phases.plus(&self.occupancy[self.phase].times, values);
+            *values = next.evaluate(reward, &self.chains.system.phases[self.phase + 1]);
+        }
         self.occupancy.push(occupancy);
         (self.phase, self.mass, self.generator) = (self.phase + 1, mass, None);
         (self.varying, self.now) = (None, moment.time);
@@ -143,7 +157,8 @@ impl<'a> ForwardPass<'a> {
         if self.mass.iter().all(|&mass| mass == 0.0) {
             return;
         }
-        if self.chains.system.phases[self.phase].varies() || self.reward.is_some() {
+        let reward_varies = matches!(self.reward, Some(Earnings::Varying { .. }));
+        if self.chains.system.phases[self.phase].varies() || reward_varies {
             return self.advance_varying(roles, span);
         }
         let generator = match self.generator.take().filter(|(known, _)| known == roles) {
@@ -157,14 +172,20 @@ impl<'a> ForwardPass<'a> {
     fn advance_varying(&mut self, roles: &[Role], span: [f64; 2]) {
         let (chain, phase) = (self.chain(), &self.chains.system.phases[self.phase]);
         let known = self.varying.take().filter(|(known, _)| known == roles);
-        let built =
-            || Some((roles.to_vec(), VaryingGenerator::new(chain, phase, roles, self.reward)?));
+        let reward = match &self.reward {
+            Some(Earnings::Varying { reward, .. }) => Some(reward),
+            _ => None,
+        };
+        let built = || Some((roles.to_vec(), VaryingGenerator::new(chain, phase, roles, reward)?));
         self.varying = known.or_else(built);
         let mass = std::mem::replace(&mut self.mass, vec![0.0; chain.len()]);
         let generator = self.varying.as_ref().ok_or(Stopped::SolverSteps);
         match generator.and_then(|(_, it)| it.pass(&mass, span, &mut self.absorbed, self.effort)) {
             Ok(passed) => {
-                (self.mass, self.earned) = (passed.mass, self.earned + passed.earned);
+                self.mass = passed.mass;
+                if let Some(Earnings::Varying { earned, .. }) = &mut self.reward {
+                    *earned = *earned + passed.earned;
+                }
                 self.times().iter_mut().zip(passed.times).for_each(|(sum, time)| *sum += time);
             }
             Err(stopped) => self.give_up(mass.iter().sum(), stopped),
@@ -241,43 +262,81 @@ impl<'a> ForwardPass<'a> {
         self.absorbed.error += mass;
         self.stopped = Some(stopped);
     }
+}
 
-    /// Lets the model run up to each of `times`, which ascend, and calls `visit` there.
-    pub fn run_through(&mut self, times: &[f64], end: Moment, mut visit: impl FnMut(&Self, f64)) {
-        let schedule = timeline::schedule(self.system(), times.iter().copied(), end.time);
-        let mut wanted = times.iter().peekable();
-        for (at, &time) in schedule.iter().enumerate() {
-            self.arrive(Moment::at(time));
-            while wanted.next_if(|&&next| next <= time).is_some() {
-                visit(self, time);
+impl Evolution for ForwardPass<'_> {
+    fn kept(&self) -> &dyn Kept {
+        self.chains
+    }
+
+    fn phase(&self) -> usize {
+        self.phase
+    }
+
+    fn time(&self) -> f64 {
+        self.now
+    }
+
+    fn enter(&mut self, moment: Moment) {
+        self.arrive(moment);
+    }
+
+    fn run_until(&mut self, time: f64, _: &dyn Fn(&dyn Evolution) -> Tolerance) {
+        self.advance(&vec![Role::Live; self.mass.len()], time - self.now, true);
+        self.now = time;
+    }
+
+    fn mass(&self) -> &[f64] {
+        &self.mass
+    }
+
+    fn numbering(&self) -> usize {
+        self.phase
+    }
+
+    fn values(&self, value: &Expr) -> Vec<f64> {
+        self.chain().evaluate(value, self.current_phase())
+    }
+
+    fn missing(&self) -> Missing {
+        self.absorbed.into()
+    }
+
+    /// A chain is solved for one reward at a time.
+    fn start_earning(&mut self, reward: &Expr) -> usize {
+        assert!(self.reward.is_none());
+        let reward = reward.clone();
+        self.reward = Some(match self.system().is_stepwise(&reward) {
+            true => Earnings::Stepwise {
+                values: self.values(&reward),
+                reward,
+                in_earlier_phases: WeightedSum::default(),
+            },
+            false => Earnings::Varying { reward, earned: Interval::ZERO },
+        });
+        0
+    }
+
+    fn earned(&self, _: usize) -> WeightedSum {
+        match &self.reward {
+            Some(Earnings::Stepwise { values, in_earlier_phases, .. }) => {
+                in_earlier_phases.plus(&self.occupancy[self.phase].times, values)
             }
-            if Moment::after(time) < end {
-                self.arrive(Moment::after(time));
-            }
-            if let Some(next) = schedule.get(at + 1) {
-                self.advance(&vec![Role::Live; self.mass.len()], next - time, true);
-            }
+            Some(Earnings::Varying { earned, .. }) => (*earned).into(),
+            None => WeightedSum::default(),
         }
     }
 }
 
-/// Calls `visit` at each of `times`, which ascend, with the time, the phase, the probability of each
-/// of its states, and how far that may be from the truth.
-pub fn distributions(
+/// Shows `reader` the distribution on `chains`, and says where its mass has been.
+pub fn read_on_chain(
     chains: &Chains,
-    times: &[f64],
-    effort: Effort,
-    mut visit: impl FnMut(f64, usize, &[f64], Missing),
+    reader: &mut dyn Reader,
+    effort: &Effort,
 ) -> (Vec<Occupancy>, Option<Stopped>) {
-    let effort = Effort {
-        tail: effort.tail / (1.0 + times.len() as f64),
-        ..effort.shared(times.len() + chains.phases.len())
-    };
-    let mut forward = ForwardPass::new(chains, &effort, false);
-    let end = Moment::after(times.last().copied().unwrap_or(0.0));
-    forward.run_through(times, end, |forward, time| {
-        visit(time, forward.phase, &forward.mass, Missing::from(forward.absorbed));
-    });
+    let (mut forward, mut readers) = (ForwardPass::new(chains, effort, false), [reader]);
+    let end = evolution::horizon(&readers);
+    evolution::run_through(&mut forward, &mut readers, end);
     (forward.occupancy, forward.stopped)
 }
 

@@ -5,6 +5,7 @@ mod derived;
 pub mod dispatch;
 mod fast_states;
 pub mod forward;
+mod instant;
 pub mod moving;
 pub mod reward;
 mod steady;

@@ -3,6 +3,7 @@
 use crate::base::time::Moment;
 use crate::network::System;
 use crate::property::Until;
+use crate::solve::evolution::schedule;
 use crate::solve::{Absorbed, Bounds};
 
 /// The mass of an until on its way through time.
@@ -13,22 +14,13 @@ pub trait Pass {
     /// Takes the mass off the states that decide it, at a moment that is in the until's times or not.
     fn settle(&mut self, is_due: bool);
 
-    /// Lets `duration` pass. Without `keep_end`, the mass that is still live is of no interest.
-    fn advance(&mut self, duration: f64, keep_end: bool);
+    /// Goes from one time to the next. Without `keep_end`, the mass that is still live is of no
+    /// interest.
+    fn advance(&mut self, times: [f64; 2], keep_end: bool);
 
     /// What would be absorbed if time ended now. Live mass fails, but for that in the goal if it
     /// `is_due`.
     fn snapshot(&self, is_due: bool) -> Absorbed;
-}
-
-/// The times up to `end` at which a phase starts, together with `others`, in order.
-pub fn schedule(system: &System, others: impl Iterator<Item = f64>, end: f64) -> Vec<f64> {
-    let starts = system.phases.iter().map(|phase| phase.start.time);
-    let mut times: Vec<f64> =
-        starts.chain(others).filter(|&time| time <= end && time.is_finite()).collect();
-    times.sort_by(f64::total_cmp);
-    times.dedup();
-    times
 }
 
 /// Takes `pass` to the last finite moment of `until`, and returns the bounds at those of `times`
@@ -64,7 +56,7 @@ pub fn follow(pass: &mut impl Pass, system: &System, until: &Until, times: &[f64
         }
         if let Some(&next) = schedule.get(at + 1) {
             let is_last = next == end.time && until.times.is_from_start();
-            pass.advance(next - time, !is_last || until.complement || changes_at_end);
+            pass.advance([time, next], !is_last || until.complement || changes_at_end);
         }
     }
     course.truncate(times.partition_point(|&time| time < end.time));

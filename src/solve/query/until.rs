@@ -9,6 +9,7 @@ use crate::base::budget::Stopped;
 use crate::base::time::{Moment, Times};
 use crate::chain::{Chains, SINK};
 use crate::property::{Measure, StateFormula, Until};
+use crate::solve::evolution::run_through;
 use crate::solve::longrun::absorption::Absorption;
 use crate::solve::longrun::drift::Escape;
 use crate::solve::matrix::graph::settle_fates;
@@ -86,7 +87,7 @@ pub fn entries(
     let mut forward = ForwardPass::new(chains, &effort, true);
     let last = chains.system.phases.last().map_or(Moment::START, |phase| phase.start);
     match until {
-        None => forward.run_through(&[], Moment::NEVER, |_, _| ()),
+        None => run_through(&mut forward, &mut [], f64::INFINITY),
         Some(until) => {
             // The last phase hands nothing on, and the complement keeps the mass to the end.
             let before = Times::between(
@@ -135,8 +136,8 @@ impl<F: Fn(&ForwardPass) -> Truths> Pass for ChainPass<'_, '_, F> {
         self.forward.settle(&self.roles);
     }
 
-    fn advance(&mut self, duration: f64, keep_end: bool) {
-        self.forward.advance(&self.roles, duration, keep_end);
+    fn advance(&mut self, [from, to]: [f64; 2], keep_end: bool) {
+        self.forward.advance(&self.roles, to - from, keep_end);
     }
 
     fn snapshot(&self, is_due: bool) -> Absorbed {

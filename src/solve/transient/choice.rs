@@ -3,6 +3,7 @@
 use super::chebyshev::{self, Chebyshev};
 use super::generator::{Direction, Generator, Transient};
 use super::implicit::Implicit;
+use super::implicit::laguerre::Laguerre;
 use super::method::{Attempt, Method, Offer, Outlook, Task};
 use super::{squaring, uniformization};
 use crate::base::budget::{Budget, Stopped};
@@ -30,7 +31,11 @@ const FORCED_HANDICAP: f64 = 1e9;
 
 /// The methods whose error is absolute, each with its name. Uniformization is there besides.
 pub(super) fn methods() -> Vec<(&'static str, Box<dyn Method>)> {
-    vec![("chebyshev", Box::<Chebyshev>::default()), ("implicit", Box::<Implicit>::default())]
+    vec![
+        ("chebyshev", Box::<Chebyshev>::default()),
+        ("implicit", Box::<Implicit>::default()),
+        ("implicit", Box::<Laguerre>::default()),
+    ]
 }
 
 /// About the steps that a stiff chain takes, where uniformization takes `steps`, if it is too large
@@ -59,6 +64,12 @@ pub struct Choice {
     /// Where it stands among the [`methods`]; `None` for uniformization.
     method: Option<usize>,
     outlook: Outlook,
+}
+
+impl Choice {
+    pub fn is_uniformization(&self) -> bool {
+        self.method.is_none()
+    }
 }
 
 impl Chooser {
@@ -158,6 +169,7 @@ impl Generator {
                 lines: 0,
                 left,
                 longest: left,
+                varies: false,
                 norm_error,
                 spent: 0.0,
             };

@@ -100,6 +100,7 @@ fn errors(method: &mut dyn Method, seed: u64) -> Option<[f64; 2]> {
         lines: 0,
         left: duration,
         longest: duration,
+        varies: false,
         norm_error,
         spent: 0.0,
     };

@@ -3,9 +3,11 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use super::polynomial::Polynomial;
 use crate::chain::{Chain, Rows, SINK};
 use crate::solve::matrix::factors::{Coordinates, Ordered};
 use crate::solve::matrix::graph::live_states;
+use crate::solve::matrix::lines::Lines;
 use crate::solve::matrix::product::Product;
 use crate::solve::matrix::tiles::{Matrix, Tiler};
 use crate::solve::matrix::vector::LANES;
@@ -40,9 +42,35 @@ pub struct Generator {
     pub(in crate::solve) exit_rates: Vec<f64>,
     /// The rate from a position into the states of a role that is not live.
     pub(in crate::solve) leaks: Vec<(u32, Role, f64)>,
+    /// What is added to all that where rates vary.
+    pub(in crate::solve) terms: Vec<Term>,
     fastest: f64,
     locator: Option<Locator>,
     identity: u64,
+}
+
+/// Rates that are multiplied by a signal, laid out as those of their generator.
+pub struct Term {
+    /// Over the segment.
+    pub signal: Polynomial,
+    pub matrix: Lines,
+    /// 0 at a position that holds no live state.
+    pub exit_rates: Vec<f64>,
+    pub leaks: Vec<(u32, Role, f64)>,
+}
+
+impl Term {
+    /// The most that its matrix enlarges a sum norm by.
+    pub fn norm(&self) -> f64 {
+        2.0 * self.exit_rates.iter().copied().fold(0.0, f64::max)
+    }
+
+    /// Adds to `flows`, by role, `weight` times what leaks from `values`.
+    pub fn leak(&self, values: &[f64], weight: f64, flows: &mut [f64; 3]) {
+        for &(position, role, rate) in &self.leaks {
+            flows[role as usize] += weight * rate * values[position as usize];
+        }
+    }
 }
 
 /// The outcome of a stretch, by position.
@@ -52,6 +80,8 @@ pub struct Transient {
     pub end: Vec<f64>,
     /// The integral of the vector over the stretch.
     pub integral: Vec<f64>,
+    /// By role, what the generator's terms add to the mass that leaves the live states.
+    pub flows: [f64; 3],
     /// How much is missing at most, for a vector of mass 1 or of values up to 1.
     pub error: f64,
     /// The mass that was dropped in states too fast for the steps.
@@ -73,6 +103,7 @@ impl Transient {
         let earlier = std::mem::replace(&mut self.integral, next.integral);
         self.integral.iter_mut().zip(earlier).for_each(|(sum, part)| *sum += part);
         self.end = next.end;
+        self.flows.iter_mut().zip(next.flows).for_each(|(sum, part)| *sum += part);
         self.error += next.error;
         self.dropped += next.dropped;
         self.norm_error += next.norm_error;
@@ -150,6 +181,7 @@ impl Generator {
             states: Vec::new(),
             exit_rates,
             leaks,
+            terms: Vec::new(),
             fastest,
             locator,
             identity,
@@ -164,7 +196,9 @@ impl Generator {
     /// In its order of elimination, unless it is known to be too large for that.
     pub(super) fn ordered(&self) -> Option<Ordered> {
         let coordinates = self.locator.as_ref()?().only(|at| self.exit_rates[at] >= 0.0);
-        Some(Ordered::new(&*self.matrix, &self.exit_rates, &coordinates))
+        let terms = self.terms.iter().map(|term| &term.matrix as &dyn Product);
+        let matrices = Vec::from_iter([&*self.matrix].into_iter().chain(terms));
+        Some(Ordered::new(&matrices, &self.exit_rates, coordinates))
     }
 
     pub fn fastest(&self) -> f64 {
@@ -184,10 +218,20 @@ impl Generator {
         }
     }
 
+    /// The mass that flows into the sink while the distribution has `integral`, with each signal at
+    /// its level.
+    pub fn loss(&self, integral: &[f64]) -> f64 {
+        let lost = self.leaks.iter().filter(|leak| leak.1 == Role::Lost);
+        lost.map(|&(at, _, rate)| rate * integral[at as usize]).sum()
+    }
+
     /// Books what left the live states during a forward transient of `mass`.
     pub fn book(&self, transient: &Transient, mass: f64, absorbed: &mut Absorbed) {
         for &(position, role, rate) in &self.leaks {
             absorbed.add(role, transient.integral[position as usize] * rate);
+        }
+        for role in [Role::Yes, Role::No, Role::Lost] {
+            absorbed.add(role, transient.flows[role as usize]);
         }
         absorbed.error += transient.error * mass + transient.dropped;
         absorbed.norm_error += transient.norm_error;

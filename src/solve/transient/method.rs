@@ -24,6 +24,8 @@ pub struct Outlook {
     pub left: f64,
     /// The longest segment for which the projection can be foreseen.
     pub longest: f64,
+    /// Whether the generator will have [terms](super::generator::Term).
+    pub varies: bool,
     /// The norm error that all of that time may add.
     pub norm_error: f64,
     /// The nanoseconds that all methods have spent so far.

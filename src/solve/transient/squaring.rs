@@ -121,12 +121,6 @@ pub fn pass(
     }
     effort.budget.tally.steps("squaring", doublings as usize, false);
     let error = DROPS * NEGLIGIBLE * size as f64 * 2f64.powi(doublings);
-    Ok(Transient {
-        end: apply(start, &matrix),
-        integral,
-        error,
-        dropped: 0.0,
-        norm_error: 0.0,
-        rounding: ROUNDING,
-    })
+    let end = apply(start, &matrix);
+    Ok(Transient { end, integral, error, rounding: ROUNDING, ..Transient::default() })
 }

@@ -175,5 +175,6 @@ pub fn pass(
     }
     let steps = poisson.last() as f64 + OTHER_ROUNDINGS;
     let error = poisson.error + TINY * steps * current.len() as f64;
-    Ok(Transient { end, integral, error, dropped, norm_error: 0.0, rounding: ROUNDING * steps })
+    let rounding = ROUNDING * steps;
+    Ok(Transient { end, integral, error, dropped, rounding, ..Transient::default() })
 }

@@ -1,17 +1,15 @@
 //! Moving a distribution through a stretch of time in which the rates vary.
 
 mod generator;
-mod polynomial;
 mod step;
 
 pub use generator::VaryingGenerator;
 
 use super::{Absorbed, Effort};
 use crate::base::budget::Stopped;
-use crate::chain::Chains;
-use crate::expr::{Expr, Interval};
+use crate::expr::Interval;
+use crate::solve::transient::polynomial::Polynomial;
 use generator::{ENDS, Term};
-use polynomial::Polynomial;
 use step::Step;
 
 /// The most jumps in a step. Longer steps waste fewer terms on the tail, and e^600 is well inside
@@ -147,24 +145,4 @@ impl VaryingGenerator {
             length = span * if is_only_fast { (AIM * JUMPS / jumps).max(CUT) } else { CUT };
         }
     }
-}
-
-/// The values up to the time `end` of a reward that varies: in the kept states, and in any state.
-pub fn reward_ranges(chains: &Chains, value: &Expr, end: f64) -> [Interval; 2] {
-    let any_value = |slot: usize| match chains.system.variables[slot].is_count {
-        true => Interval::NOT_NEGATIVE,
-        false => Interval::ANYTHING,
-    };
-    let mut ranges = [Interval::ZERO; 2];
-    let phases = chains.phases.iter().zip(&chains.system.phases);
-    for (chain, phase) in phases.filter(|(_, phase)| phase.start.time <= end) {
-        let (value, times) =
-            (value.during(phase.clock), Interval::new(phase.start.time, phase.end.min(end)));
-        let kept = chain.map_states(|_, state| {
-            Interval::of(&value, times, &|slot| Interval::point(state[slot]))
-        });
-        ranges[0] = kept.into_iter().fold(ranges[0], Interval::hull);
-        ranges[1] = ranges[1].hull(Interval::of(&value, times, &any_value));
-    }
-    ranges.map(|Interval { low, high }| Interval { low, high })
 }

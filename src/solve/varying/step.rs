@@ -11,9 +11,9 @@
 //! ‖h·A·y − y'‖. That has three parts: the terms left out, rounding, and the polynomials' remainders.
 
 use super::generator::{ENDS, Term, VaryingGenerator};
-use super::polynomial::{DEGREE, Polynomial};
 use crate::expr::Interval;
 use crate::solve::matrix::vector::{dot_in_order, norm, vectorised};
+use crate::solve::transient::polynomial::{DEGREE, Polynomial};
 
 /// The series is cut this many deviations of its Poisson weights past their mean, and this many
 /// terms more, at the latest. What is left by then is charged like any tail.

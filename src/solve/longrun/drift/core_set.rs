@@ -110,7 +110,7 @@ impl Core {
     fn find_edge(&self, domain: &Domain, start: &[f64]) -> Option<foldhash::HashSet<Vec<u64>>> {
         let changes = domain.firings.iter().map(|firing| firing.change.clone());
         let lattice = Lattice::new(changes.collect(), start.len())?;
-        let rates = domain.firings.iter().map(|firing| firing.forms[0].guarded_propensity());
+        let rates = domain.firings.iter().map(|firing| firing.forms[0].0.guarded_propensity());
         let rates: Vec<Compiled> =
             rates.map(|rate| domain.within.formula(&rate).compiled()).collect();
         let (mut edge, mut source) = (foldhash::HashSet::default(), Vec::new());

@@ -5,7 +5,8 @@ use super::laws::Law;
 use super::lyapunov::conserved_limit;
 use crate::chain::{Chain, Chains};
 use crate::expr::{Expr, Interval};
-use crate::network::{Phase, Reaction};
+use crate::network::{Phase, Reaction, System};
+use crate::solve::evolution::Kept;
 
 /// Each variable costs a linear program, and no chain with more than this is small enough to solve.
 const MOST_VARIABLES: usize = 200;
@@ -15,33 +16,35 @@ const ANY_COUNT: Interval = Interval { low: 0.0, high: f64::INFINITY };
 const ANY_NUMBER: Interval = Interval { low: f64::NEG_INFINITY, high: f64::INFINITY };
 
 /// A reaction, in each form that the phases give it.
-pub struct Firing<'a> {
-    pub forms: Vec<&'a Reaction>,
+pub struct Firing {
+    /// Each with the times at which it has that form, which matter if it varies.
+    pub forms: Vec<(Reaction, [f64; 2])>,
     pub change: Vec<f64>,
 }
 
-pub struct Domain<'a> {
+pub struct Domain {
     pub within: StateBox,
-    pub firings: Vec<Firing<'a>>,
+    pub firings: Vec<Firing>,
 }
 
-impl<'a> Domain<'a> {
+impl Domain {
     /// For the whole life of the model.
-    pub fn from_start(chains: &'a Chains) -> Result<Self, &'static str> {
-        let system = &chains.system;
-        if system.is_scheduled {
+    pub fn from_start(states: &dyn Kept) -> Result<Self, &'static str> {
+        let system = states.system();
+        let events = || system.phases.iter().flat_map(|phase| phase.events().chain(phase.due()));
+        if system.is_scheduled && events().any(|event| !event.assignments.is_empty()) {
             return Err(
-                "the model has values that change by the clock, through a rate rule or an event that sets its own time",
+                "the model has events beside values that change by the clock, through a rate rule or an event that sets its own time",
             );
         }
-        let mut within = point(chains, &system.starts[0].0);
+        let mut within = point(system, &system.starts[0].0);
         for (state, _) in &system.starts {
             let ranges = within.ranges.iter_mut().zip(state);
             ranges.for_each(|(range, &value)| *range = hull(*range, Interval::point(value)));
         }
         let mut is_assigned = vec![false; system.variables.len()];
-        let anywhere = anywhere(chains);
-        for event in system.phases.iter().flat_map(|phase| phase.events().chain(phase.due())) {
+        let anywhere = anywhere(system);
+        for event in events() {
             for (slot, value) in &event.assignments {
                 let is_plain = !within.is_count[*slot] && event.volumes.is_empty();
                 let value = anywhere.range(value);
@@ -51,37 +54,36 @@ impl<'a> Domain<'a> {
                 is_assigned[*slot] = true;
             }
         }
-        let seen =
-            chains.phases.iter().map(|chain| extent(chain, &vec![true; chain.len()], &within));
-        let seen = seen.reduce(|a, b| a.into_iter().zip(b).map(|(a, b)| hull(a, b)).collect());
-        Self::new(&system.phases, within, &is_assigned, &seen.unwrap_or_default())
+        let seen = extent(states).into_iter().zip(&within.ranges).map(|(a, &b)| hull(a, b));
+        let seen: Vec<Interval> = seen.collect();
+        Self::new(&system.phases, within, &is_assigned, &seen)
     }
 
     /// For the last phase from its state `start`, where `reached` marks the kept states after it.
     pub fn from_state(
-        chains: &'a Chains,
+        chains: &Chains,
         start: &[f64],
         reached: &[bool],
     ) -> Result<Self, &'static str> {
         let last = chains.phases.len() - 1;
+        if chains.system.phases[last].varies() {
+            return Err("a rate varies continuously with time");
+        }
         if chains.system.phases[last].has_state_events() {
             return Err("the model has events that depend on its state");
         }
-        let within = point(chains, start);
-        let seen = extent(&chains.phases[last], reached, &within);
+        let within = point(&chains.system, start);
+        let seen = marked_extent(&chains.phases[last], reached, &within);
         Self::new(&chains.system.phases[last..], within, &vec![false; start.len()], &seen)
     }
 
     /// `seen` has the ranges in the kept states, which may turn out to be limits.
     fn new(
-        phases: &'a [Phase],
+        phases: &[Phase],
         start: StateBox,
         is_assigned: &[bool],
         seen: &[Interval],
     ) -> Result<Self, &'static str> {
-        if phases.iter().any(Phase::varies) {
-            return Err("a rate varies continuously with time");
-        }
         if seen.len() > MOST_VARIABLES {
             return Err("the model has too many species to search for a drift bound");
         }
@@ -132,18 +134,18 @@ impl<'a> Domain<'a> {
     /// See [`Law::new`] for `touching`.
     pub fn laws(&self, touching: &[f64]) -> Vec<Law> {
         let law = |firing: &Firing| {
-            let of =
-                |form: &&Reaction| Law::new(form, firing.change.clone(), &self.within, touching);
+            let of = |form| Law::new(form, firing.change.clone(), &self.within, touching);
             firing.forms.iter().map(of).reduce(Law::either)
         };
         self.firings.iter().filter_map(law).collect()
     }
 }
 
-impl Firing<'_> {
+impl Firing {
     fn can_fire(&self, within: &StateBox) -> bool {
-        let is_zero = |form: &&Reaction| {
-            within.envelope(&form.guarded_propensity()).above_zero().is_some_and(|up| up.is_zero())
+        let is_zero = |(form, times): &(Reaction, [f64; 2])| {
+            let envelope = within.envelope_during(&form.guarded_propensity(), *times);
+            envelope.above_zero().is_some_and(|up| up.is_zero())
         };
         !self.forms.iter().all(is_zero)
     }
@@ -157,12 +159,14 @@ pub fn is_never_negative(chains: &Chains, value: &Expr) -> bool {
             within.envelope(&value).is_never_negative() || within.range(&value).low >= 0.0
         })
     };
-    holds_in(&anywhere(chains)) || Domain::from_start(chains).is_ok_and(|all| holds_in(&all.within))
+    holds_in(&anywhere(&chains.system))
+        || Domain::from_start(chains).is_ok_and(|all| holds_in(&all.within))
 }
 
 /// Whether `condition` is false in every state that can be reached, as far as can be shown.
 pub fn is_never_true(chains: &Chains, condition: &Expr) -> bool {
-    let within = Domain::from_start(chains).map_or_else(|_| anywhere(chains), |all| all.within);
+    let within =
+        Domain::from_start(chains).map_or_else(|_| anywhere(&chains.system), |all| all.within);
     let truth = |phase: &Phase| within.range(&condition.at_time(phase.clock));
     chains.system.phases.iter().all(|phase| !truth(phase).possibly())
 }
@@ -171,19 +175,32 @@ pub fn hull(a: Interval, b: Interval) -> Interval {
     Interval { low: a.low.min(b.low), high: a.high.max(b.high) }
 }
 
-fn point(chains: &Chains, state: &[f64]) -> StateBox {
-    StateBox { ranges: state.iter().copied().map(Interval::point).collect(), ..anywhere(chains) }
+fn point(system: &System, state: &[f64]) -> StateBox {
+    StateBox { ranges: state.iter().copied().map(Interval::point).collect(), ..anywhere(system) }
 }
 
 /// All states, whether they can be reached or not.
-pub fn anywhere(chains: &Chains) -> StateBox {
-    let is_count: Vec<bool> = chains.system.variables.iter().map(|v| v.is_count).collect();
+pub fn anywhere(system: &System) -> StateBox {
+    let is_count: Vec<bool> = system.variables.iter().map(|v| v.is_count).collect();
     let ranges = is_count.iter().map(|&is_count| if is_count { ANY_COUNT } else { ANY_NUMBER });
     StateBox { ranges: ranges.collect(), is_count }
 }
 
+/// The range of each variable in the kept states.
+pub fn extent(states: &dyn Kept) -> Vec<Interval> {
+    let system = states.system();
+    let mut ranges = point(system, &system.starts[0].0).ranges;
+    for phase in 0..system.phases.len() {
+        states.for_each_corner(phase, &mut |state| {
+            let pairs = ranges.iter_mut().zip(state);
+            pairs.for_each(|(range, &value)| *range = hull(*range, Interval::point(value)));
+        });
+    }
+    ranges
+}
+
 /// The range of each variable in `start` and in the states that are `marked`.
-fn extent(chain: &Chain, marked: &[bool], start: &StateBox) -> Vec<Interval> {
+fn marked_extent(chain: &Chain, marked: &[bool], start: &StateBox) -> Vec<Interval> {
     let of_slot = |(slot, &range): (usize, &Interval)| {
         let values = chain.column(slot).into_iter().zip(marked).filter(|(_, marked)| **marked);
         values.map(|(value, _)| Interval::point(value)).fold(range, hull)
@@ -191,24 +208,39 @@ fn extent(chain: &Chain, marked: &[bool], start: &StateBox) -> Vec<Interval> {
     start.ranges.iter().enumerate().map(of_slot).collect()
 }
 
-fn firings(phases: &[Phase], slots: usize) -> Result<Vec<Firing<'_>>, &'static str> {
+fn firings(phases: &[Phase], slots: usize) -> Result<Vec<Firing>, &'static str> {
     let varies = "a reaction has a stoichiometry that varies";
-    let firing = |(index, first): (usize, &Reaction)| {
+    let mut firings = Vec::new();
+    for terms in reactions(&phases[0]) {
         let mut change = vec![0.0; slots];
-        for (slot, by) in &first.changes {
+        for (slot, by) in &terms[0].changes {
             change[*slot] = by.constant().filter(|by| by.fract() == 0.0).ok_or(varies)?;
         }
-        let (mut forms, mut known) = (Vec::new(), foldhash::HashSet::default());
-        for form in phases.iter().map(|phase| &phase.reactions[index]) {
-            if form.changes != first.changes {
-                return Err(varies);
-            }
-            if phases.len() == 1 || known.insert(format!("{:?}", (&form.propensity, &form.guards)))
+        firings.push(Firing { forms: Vec::new(), change });
+    }
+    let mut known = foldhash::HashSet::default();
+    for phase in phases {
+        let changes = |phase| Vec::from_iter(reactions(phase).map(|terms| &terms[0].changes));
+        if changes(phase) != changes(&phases[0]) {
+            return Err(varies);
+        }
+        for (index, (firing, terms)) in firings.iter_mut().zip(reactions(phase)).enumerate() {
+            let propensity = Expr::sum(terms.iter().map(|term| term.propensity.clone()).collect());
+            if phases.len() == 1
+                || propensity.reads_time()
+                || known.insert(format!("{:?}", (index, &propensity, &terms[0].guards)))
             {
-                forms.push(form);
+                let form = Reaction { propensity, ..terms[0].clone() };
+                firing.forms.push((form, [phase.start.time, phase.end]));
             }
         }
-        Ok(Firing { forms, change })
-    };
-    phases[0].reactions.iter().enumerate().map(firing).collect()
+    }
+    Ok(firings)
+}
+
+/// Each reaction as its terms: a phase lists one that varies once for each.
+fn reactions(phase: &Phase) -> impl Iterator<Item = &[Reaction]> {
+    phase
+        .reactions
+        .chunk_by(|a, b| (a.source, &a.changes, &a.guards) == (b.source, &b.changes, &b.guards))
 }

@@ -1,10 +1,12 @@
 //! Polynomials that lie below and above an expression, in every state of a box.
 
 use super::polynomial::Polynomial;
-use crate::expr::{Expr, Formula, Interval, Op};
+use crate::expr::{Expr, Formula, Interval, Op, tight_range};
 
 /// Whole powers up to this are multiplied out, which keeps them exact.
 const MOST_FACTORS: f64 = 8.0;
+/// The range of a signal is taken over this many pieces of its time, as one overstates it.
+const TIME_PIECES: u32 = 16;
 
 /// A side is `None` where no polynomial is known.
 #[derive(Clone, Debug, Default)]
@@ -163,6 +165,37 @@ impl StateBox {
             }
             _ => part.fold_top(),
         }))
+    }
+
+    /// For an expression that may read the time, at all of `times`.
+    pub fn envelope_during(&self, expr: &Expr, times: [f64; 2]) -> Envelope {
+        if !expr.reads_time() {
+            return self.envelope(expr);
+        }
+        let mut wider = self.clone();
+        let timeless = wider.with_signals_as_variables(expr, times);
+        wider.envelope(&timeless)
+    }
+
+    /// Gives each part of `expr` that reads only the time a new slot, with its range.
+    fn with_signals_as_variables(&mut self, expr: &Expr, [start, end]: [f64; 2]) -> Expr {
+        if !expr.reads_time() {
+            return expr.clone();
+        }
+        if !expr.slots().is_empty() {
+            let args = expr.args().iter();
+            let args = args.map(|arg| self.with_signals_as_variables(arg, [start, end]));
+            return expr.with_args(args.collect());
+        }
+        let cut = |piece: u32| match piece {
+            TIME_PIECES => end,
+            _ => start + (end - start) * f64::from(piece) / f64::from(TIME_PIECES),
+        };
+        let pieces = (0..TIME_PIECES).map(|piece| tight_range(expr, cut(piece), cut(piece + 1)));
+        let range = end.is_finite().then(|| pieces.reduce(Interval::hull)).flatten();
+        self.ranges.push(range.unwrap_or(Interval::ANYTHING));
+        self.is_count.push(false);
+        Expr::Slot(self.ranges.len() - 1)
     }
 
     fn enclose(&self, expr: &Expr) -> Envelope {

@@ -77,8 +77,13 @@ impl Linear {
 
 impl Law {
     /// `touching` has a count above 0 for each slot, near which the lower bound is best.
-    pub fn new(reaction: &Reaction, change: Vec<f64>, within: &StateBox, touching: &[f64]) -> Self {
-        let envelope = within.envelope(&reaction.propensity);
+    pub fn new(
+        (reaction, times): &(Reaction, [f64; 2]),
+        change: Vec<f64>,
+        within: &StateBox,
+        touching: &[f64],
+    ) -> Self {
+        let envelope = within.envelope_during(&reaction.propensity, *times);
         let low = envelope.low.and_then(|low| Linear::below(&low, touching));
         let low = low.and_then(|low| guarded(low, reaction, within));
         let high = envelope.high.and_then(|high| Linear::above(&high, &within.ranges));

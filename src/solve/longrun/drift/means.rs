@@ -1,4 +1,4 @@
-//! The mean of an expression over the mass that the chain and the solver have lost.
+//! The mean of an expression over the mass that an engine has lost.
 //!
 //! If the drift of V is at most c + d V, the model does not explode, and from V = v the mean of V a
 //! time t later is at most v e^(dt) + c (e^(dt) - 1) / d. Lost mass starts from a kept state or
@@ -6,14 +6,15 @@
 
 use std::cell::OnceCell;
 
-use super::domain::{Domain, anywhere, hull};
+use super::core_set::Core;
+use super::domain::{Domain, anywhere, extent, hull};
 use super::envelope::{Envelope, StateBox};
 use super::laws::Linear;
 use super::lyapunov::{Aim, Lyapunov};
 use super::polynomial::{Polynomial, Term};
-use crate::chain::Chains;
 use crate::expr::{Expr, Interval};
 use crate::network::{Event, Phase};
+use crate::solve::evolution::Kept;
 use crate::solve::matrix::vector::dot_in_order;
 
 /// The rates of growth that are tried, times the horizon. Past the last, e^(dt) is too large to use.
@@ -21,6 +22,9 @@ const GROWTHS: [f64; 9] = [0.0, 1.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 256.0];
 /// For a higher power k of V, V is shifted by this many times k steps, so that one step changes the
 /// slope of the power by little.
 const SHIFT: f64 = 10.0;
+/// A proven bound on the lost mass's mean that is this many times the largest kept value would take
+/// far more states than an estimate. It is used only where a proof is asked for.
+const LOOSE: f64 = 1e8;
 
 const NO_GROWTH_BOUND: &str =
     "no weighted sum of the counts was found whose growth has a bound, so the model may explode";
@@ -28,10 +32,21 @@ const NO_RETURN: &str = "no weighted sum of the counts was found that falls when
 const UNBOUNDED_EVENT: &str = "an event may raise a count by an amount that has no known bound";
 const NO_ENVELOPE: &str = "the value has no known bound in terms of the counts";
 
+/// Why a result is an estimate.
+#[derive(Clone)]
+pub enum Obstacle {
+    /// A proof may exist, but it costs more than an estimate, and has to be asked for.
+    NotTried,
+    /// A proof needs the chain to hold these states.
+    Needs(Core),
+    /// No proof was found. The text says why.
+    Because(&'static str),
+}
+
 pub struct MeanBounds<'a> {
-    chains: &'a Chains,
+    states: &'a dyn Kept,
     horizon: f64,
-    domain: OnceCell<Result<Domain<'a>, &'static str>>,
+    domain: OnceCell<Result<Domain, &'static str>>,
     growth: OnceCell<Result<Growth, &'static str>>,
 }
 
@@ -49,29 +64,76 @@ struct Growth {
 
 impl<'a> MeanBounds<'a> {
     /// For all times up to `horizon`, which may be infinite.
-    pub fn new(chains: &'a Chains, horizon: f64) -> Self {
-        Self { chains, horizon, domain: OnceCell::new(), growth: OnceCell::new() }
+    pub fn new(states: &'a dyn Kept, horizon: f64) -> Self {
+        Self { states, horizon, domain: OnceCell::new(), growth: OnceCell::new() }
+    }
+
+    /// For each phase that matters: its number, the form that `value` has in it, and its times.
+    fn forms(&self, value: &Expr) -> impl Iterator<Item = (usize, Expr, [f64; 2])> {
+        let system = self.states.system();
+        let is_stepwise = system.is_stepwise(value);
+        let phases = system.phases.iter().enumerate();
+        phases.filter(move |(_, phase)| is_stepwise || phase.start.time <= self.horizon).map(
+            move |(at, Phase { start, end, clock, .. })| {
+                let form = if is_stepwise { value.at_time(*clock) } else { value.during(*clock) };
+                (at, form, [start.time, end.min(self.horizon)])
+            },
+        )
     }
 
     /// The range of `value` in the kept states.
     pub fn kept(&self, value: &Expr) -> Interval {
-        let phases = self.chains.phases.iter().zip(&self.chains.system.phases);
-        let values = phases.flat_map(|(chain, phase)| chain.evaluate(value, phase));
-        let finite = values.filter(|value| value.is_finite());
-        finite.map(Interval::point).reduce(hull).unwrap_or(Interval::point(0.0))
+        let mut all = Interval { low: f64::INFINITY, high: f64::NEG_INFINITY };
+        for (phase, form, [start, end]) in self.forms(value) {
+            if form.reads_time() {
+                self.states.for_each(phase, &mut |state| {
+                    let slots = |slot: usize| Interval::point(state[slot]);
+                    all = hull(all, Interval::of(&form, Interval::new(start, end), &slots));
+                });
+                continue;
+            }
+            let compiled = self.states.system().phases[phase].formula(&form).compiled();
+            let mut include = |state: &[f64]| {
+                let value = compiled.eval(state) + 0.0;
+                all = if value.is_finite() { hull(all, Interval::point(value)) } else { all };
+            };
+            match form {
+                Expr::Slot(_) => self.states.for_each_corner(phase, &mut include),
+                _ => self.states.for_each(phase, &mut include),
+            }
+        }
+        if all.low <= all.high { all } else { Interval::point(0.0) }
+    }
+
+    /// A range for the mean of `value` over lost mass: proven, or else guessed for the reason given.
+    /// Unless it `insists`, a proof that is of no use makes way for a guess.
+    pub fn outside(&self, value: &Expr, insists: bool) -> (Interval, Option<Obstacle>) {
+        // The states next to the kept ones hold a little more.
+        let kept = self.kept(value);
+        let guess = Interval { low: 2.0 * kept.low.min(0.0), high: 2.0 * kept.high.max(0.0) + 1.0 };
+        let is_tight =
+            |range: &Interval| range.high - range.low <= LOOSE * (guess.high - guess.low);
+        match self.beyond(value, kept) {
+            Ok(range) if insists || is_tight(&range) => (range, None),
+            Ok(_) => (guess, Some(Obstacle::NotTried)),
+            Err(reason) => (guess, Some(Obstacle::Because(reason))),
+        }
     }
 
     /// A range that holds the mean of `value` over any mass that was lost, or why none is known.
     pub fn proven(&self, value: &Expr) -> Result<Interval, &'static str> {
-        let kept = self.kept(value);
-        if self.chains.is_complete() {
+        self.beyond(value, self.kept(value))
+    }
+
+    fn beyond(&self, value: &Expr, kept: Interval) -> Result<Interval, &'static str> {
+        if self.states.is_complete() {
             return Ok(kept);
         }
-        let domain = self.domain.get_or_init(|| Domain::from_start(self.chains));
-        let within = domain.as_ref().map_or_else(|_| anywhere(self.chains), |d| d.within.clone());
-        let phases = &self.chains.system.phases[..];
-        let phases = if value.reads_time() { phases } else { &phases[..1] };
-        let envelopes = phases.iter().map(|phase| within.envelope(&value.at_time(phase.clock)));
+        let domain = self.domain.get_or_init(|| Domain::from_start(self.states));
+        let within =
+            domain.as_ref().map_or_else(|_| anywhere(self.states.system()), |d| d.within.clone());
+        let forms = self.forms(value).take(if value.reads_time() { usize::MAX } else { 1 });
+        let envelopes = forms.map(|(_, form, times)| within.envelope_during(&form, times));
         let envelope = envelopes.reduce(Envelope::either).unwrap_or_default();
         let most = |side: Option<Polynomial>| {
             let side = side.ok_or(NO_ENVELOPE)?.with_limits(&within.ranges);
@@ -81,7 +143,7 @@ impl<'a> MeanBounds<'a> {
                 }
                 let domain = domain.as_ref().map_err(|reason| *reason)?;
                 let growth =
-                    self.growth.get_or_init(|| Growth::new(self.chains, domain, self.horizon));
+                    self.growth.get_or_init(|| Growth::new(self.states, domain, self.horizon));
                 Ok(growth.as_ref().map_err(|reason| *reason)?.mean(term))
             };
             let sum = side.terms.iter().map(of_term).sum::<Result<f64, &str>>()?;
@@ -93,12 +155,9 @@ impl<'a> MeanBounds<'a> {
 }
 
 impl Growth {
-    fn new(chains: &Chains, domain: &Domain, horizon: f64) -> Result<Self, &'static str> {
-        let StateBox { ranges, is_count } = &domain.within;
-        let size = |slot| {
-            chains.phases.iter().flat_map(|chain| chain.column(slot)).fold(0.0, f64::max) + 2.0
-        };
-        let sizes: Vec<f64> = (0..ranges.len()).map(size).collect();
+    fn new(states: &dyn Kept, domain: &Domain, horizon: f64) -> Result<Self, &'static str> {
+        let (StateBox { ranges, is_count }, phases) = (&domain.within, &states.system().phases);
+        let sizes = Vec::from_iter(extent(states).iter().map(|seen| seen.high.max(0.0) + 2.0));
         let laws = domain.laws(&sizes);
         let find = |aim| Lyapunov::find(&laws, ranges, is_count, &sizes, aim);
         let lyapunov = if horizon.is_infinite() {
@@ -112,15 +171,19 @@ impl Growth {
         let (open, limited): (Vec<usize>, Vec<usize>) =
             counts.partition(|&slot| ranges[slot].high.is_infinite());
         let limited = limited.iter().map(|&slot| lyapunov.weights[slot] * ranges[slot].high).sum();
-        let height = |_, values: &[f64]| dot_in_order(&lyapunov.weights, values);
-        let heights = chains.phases.iter().flat_map(|chain| chain.map_states(height));
-        let highest = heights.fold(0.0, f64::max) + lyapunov.step;
+        let mut highest = 0.0f64;
+        for phase in 0..phases.len() {
+            states.for_each_corner(phase, &mut |state| {
+                highest = highest.max(dot_in_order(&lyapunov.weights, state));
+            });
+        }
+        highest += lyapunov.step;
         let mut growth = Self { lyapunov, open, limited, highest, phases: Vec::new() };
-        let phases = &chains.system.phases;
         for (at, phase) in phases.iter().enumerate().filter(|(_, p)| p.start.time <= horizon) {
             let previous = at.checked_sub(1).map(|previous| &phases[previous]);
             let jump = growth.jump(previous, phase, &domain.within).ok_or(UNBOUNDED_EVENT)?;
-            growth.phases.push((chains.duration(at, horizon), jump));
+            let end = phases.get(at + 1).map_or(horizon, |next| next.start.time.min(horizon));
+            growth.phases.push((end - phase.start.time, jump));
         }
         Ok(growth)
     }

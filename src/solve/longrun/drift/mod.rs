@@ -16,15 +16,4 @@ mod polynomial;
 pub use core_set::Core;
 pub use domain::{is_never_negative, is_never_true};
 pub use escape::Escape;
-pub use means::MeanBounds;
-
-/// Why a result is an estimate.
-#[derive(Clone)]
-pub enum Obstacle {
-    /// A proof may exist, but it costs more than an estimate, and has to be asked for.
-    NotTried,
-    /// A proof needs the chain to hold these states.
-    Needs(Core),
-    /// No proof was found. The text says why.
-    Because(&'static str),
-}
+pub use means::{MeanBounds, Obstacle};

@@ -3,6 +3,7 @@
 use super::region::Region;
 use super::span::Span;
 use super::{Lattice, encode, role_of};
+use crate::expr::Compiled;
 use crate::solve::Role;
 
 /// A span of a line, and where its values begin in a vector.
@@ -130,6 +131,20 @@ impl Distribution {
                 }
             });
         }
+    }
+
+    /// `value` at each position that has mass, and 0 at the others.
+    pub fn evaluate(&self, lattice: &Lattice, value: &Compiled) -> Vec<f64> {
+        let mut values = vec![0.0; self.mass.len()];
+        for row in &self.rows {
+            let mut positions = row.positions(row.span);
+            lattice.for_each_state(row.line, row.span, |state| {
+                if let Some(at) = positions.next().filter(|&at| self.mass[at] > 0.0) {
+                    values[at] = value.eval(state) + 0.0;
+                }
+            });
+        }
+        values
     }
 
     /// Takes the mass off each state that is not live, and returns the greatest exit rate of those

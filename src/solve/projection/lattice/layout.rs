@@ -11,7 +11,8 @@ use crate::solve::Role;
 use crate::solve::matrix::factors::Coordinates;
 use crate::solve::matrix::lines::{Inflow, Lines};
 use crate::solve::matrix::vector::{LANES, norm};
-use crate::solve::transient::generator::{Generator, Locator};
+use crate::solve::transient::generator::{Generator, Locator, Term};
+use crate::solve::transient::polynomial::Polynomial;
 
 /// Nanoseconds of laying out, measured on seir.
 mod cost {
@@ -47,8 +48,8 @@ struct Transfer {
 }
 
 impl Layout {
-    /// `region` must have been cut to its live states.
-    pub fn new(lattice: &mut Lattice, region: &Region) -> Self {
+    /// `region` must have been cut to its live states. `signals` are those of the lattice's phase.
+    pub fn new(lattice: &mut Lattice, region: &Region, signals: &[Polynomial]) -> Self {
         let mut row_of = vec![None; lattice.lines.len()];
         region.lines.iter().zip(0..).for_each(|(&line, row)| row_of[line as usize] = Some(row));
         let transfers = transfers(lattice, region, &row_of);
@@ -69,17 +70,30 @@ impl Layout {
             let used = &mut lattice.lines[line as usize].used;
             *used = used.hull(span);
         }
-        let matrix = matrix(lattice, &rows, transfers);
-        let mut leaks = Leaks::default();
-        (0..lattice.channels())
-            .for_each(|channel| leaks.add_channel(lattice, region, &rows, channel));
+        let all = Vec::from_iter((0..lattice.channels()).map(|at| Some(lattice.level(at))));
+        let (whole, leaks) =
+            (matrix(lattice, &rows, &transfers, &all), Leaks::new(lattice, region, &rows, &all));
+        let term = |(at, signal): (usize, &Polynomial)| {
+            let is_own = |channel| (lattice.signal(channel) == Some(at)).then_some(1.0);
+            let own = Vec::from_iter((0..lattice.channels()).map(is_own));
+            let mut own_rates = vec![0.0; exit_rates.len()];
+            for row in &rows {
+                own_rates[row.positions(row.span)]
+                    .copy_from_slice(&lattice.exit_rates_under(at, row.line, row.span));
+            }
+            Term {
+                signal: signal.less(lattice.levels()[at]),
+                matrix: matrix(lattice, &rows, &transfers, &own),
+                exit_rates: own_rates,
+                leaks: Leaks::new(lattice, region, &rows, &own).entries,
+            }
+        };
+        let terms = signals.iter().enumerate().map(term).collect();
         let setup_cost = setup_cost(exit_rates.len(), rows.len(), lattice.channels());
-        let generator = Generator::of_matrix(
-            Box::new(matrix),
-            exit_rates,
-            leaks.entries,
-            Some(locator(lattice, &rows)),
-        );
+        let locator = Some(locator(lattice, &rows));
+        let mut generator =
+            Generator::of_matrix(Box::new(whole), exit_rates, leaks.entries, locator);
+        generator.terms = terms;
         Self { generator, rows, row_of, outlets: leaks.outlets, setup_cost }
     }
 
@@ -104,12 +118,6 @@ impl Layout {
             rows: self.rows.clone(),
             mass: integral.iter().map(|time| time / duration).collect(),
         }
-    }
-
-    /// The mass that flows out of the projection while the distribution has `integral`.
-    pub fn loss(&self, integral: &[f64]) -> f64 {
-        let lost = self.generator.leaks.iter().filter(|leak| leak.1 == Role::Lost);
-        lost.map(|&(at, _, rate)| rate * integral[at as usize]).sum()
     }
 
     /// The states just outside the projection that matter at `level`, if the distribution is `mass`.
@@ -149,21 +157,26 @@ fn transfers(lattice: &mut Lattice, region: &Region, row_of: &[Option<u32>]) -> 
     transfers
 }
 
+/// By channel, what its rates are multiplied by, or `None` to leave it out.
+type Factors = [Option<f64>];
+
 /// The rates that the projection needs are copied into one table, which stays in the cache.
-fn matrix(lattice: &Lattice, rows: &[Row], transfers: Vec<Transfer>) -> Lines {
+fn matrix(lattice: &Lattice, rows: &[Row], transfers: &[Transfer], factors: &Factors) -> Lines {
+    let transfers = || transfers.iter().filter_map(|t| Some((t, factors[t.channel]?)));
     let rates_of =
         |transfer: &Transfer| lattice.rates(rows[transfer.source].line, transfer.channel);
-    let mut needed = vec![Span::default(); lattice.tables.len()];
-    for transfer in &transfers {
+    let mut needed = vec![(Span::default(), 1.0); lattice.tables.len()];
+    for (transfer, factor) in transfers() {
         if let (table, None) = rates_of(transfer) {
-            needed[table] = needed[table].hull(transfer.reads);
+            needed[table] = (needed[table].0.hull(transfer.reads), factor);
         }
     }
-    let mut copied = Vec::with_capacity(needed.iter().map(|span| span.len()).sum());
-    let copy = |(table, &span): (&Cache, &Span)| {
+    let mut copied = Vec::with_capacity(needed.iter().map(|(span, _)| span.len()).sum());
+    let copy = |(table, &(span, factor)): (&Cache, &(Span, f64))| {
         let (origin, known) = (span.start - copied.len() as i64, span.overlap(table.span));
         copied.resize(copied.len() + span.len(), 0.0);
-        copied[known.from(origin)].copy_from_slice(table.get(known));
+        let pairs = copied[known.from(origin)].iter_mut().zip(table.get(known));
+        pairs.for_each(|(copy, rate)| *copy = factor * rate);
         origin
     };
     let origins: Vec<i64> = lattice.tables.iter().zip(&needed).map(copy).collect();
@@ -171,10 +184,10 @@ fn matrix(lattice: &Lattice, rows: &[Row], transfers: Vec<Transfer>) -> Lines {
     let channels = lattice.channels();
     let mut inflows = vec![Inflow::Constant { source: 0, rate: 0.0 }; rows.len() * channels];
     let mut counts = vec![0; rows.len()];
-    for transfer in &transfers {
+    for (transfer, factor) in transfers() {
         let source = rows[transfer.source].positions(transfer.reads).start;
         inflows[transfer.target * channels + counts[transfer.target]] = match rates_of(transfer) {
-            (_, Some(rate)) => Inflow::Constant { source, rate },
+            (_, Some(rate)) => Inflow::Constant { source, rate: factor * rate },
             (table, None) => {
                 Inflow::Tabled { source, rates: transfer.reads.from(origins[table]).start }
             }
@@ -195,13 +208,21 @@ struct Leaks {
 }
 
 impl Leaks {
+    fn new(lattice: &mut Lattice, region: &Region, rows: &[Row], factors: &Factors) -> Self {
+        let mut leaks = Self::default();
+        for (channel, factor) in factors.iter().enumerate() {
+            factor.inspect(|&factor| leaks.add_channel(lattice, region, rows, (channel, factor)));
+        }
+        leaks
+    }
+
     /// Adds each transition of a channel whose target is not a live state of the projection.
     fn add_channel(
         &mut self,
         lattice: &mut Lattice,
         region: &Region,
         rows: &[Row],
-        channel: usize,
+        (channel, factor): (usize, f64),
     ) {
         let can_decide = lattice.roles.hold.is_some() || lattice.roles.goal.is_some();
         let mut codes = Vec::new();
@@ -240,7 +261,8 @@ impl Leaks {
                         decided = decided.hull(Span::at(target));
                     }
                     let role = if role == Role::Live { Role::Lost } else { role };
-                    self.entries.push((row.positions(Span::at(place)).start as u32, role, rate));
+                    let position = row.positions(Span::at(place)).start as u32;
+                    self.entries.push((position, role, factor * rate));
                     self.outlets.push(is_outlet.then_some((link.line, target)));
                 }
                 let used = &mut lattice.lines[link.line as usize].used;

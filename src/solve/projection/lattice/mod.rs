@@ -2,6 +2,9 @@
 //!
 //! A projection holds states that can never be reached too. So an invalid rate is no error here: its
 //! state counts as part of the sink.
+//!
+//! The tables hold the part of each rate that reads no time. In an exit rate, each signal stands at
+//! a *level* that it does not pass for a while.
 
 pub mod basis;
 pub mod distribution;
@@ -14,7 +17,7 @@ use foldhash::HashMap;
 
 use crate::base::limits;
 use crate::expr::Compiled;
-use crate::network::{Phase, Variable};
+use crate::network::{Phase, Timing, Variable};
 use crate::solve::Role;
 use basis::{Basis, Change};
 use span::{Cache, Span};
@@ -86,6 +89,8 @@ pub struct Line {
 
 struct Channel {
     reads: Vec<usize>,
+    /// Which of the phase's signals multiplies its rate.
+    signal: Option<usize>,
     /// Whether its rate is the same all along a line.
     is_constant: bool,
     /// By the values that it reads at a line's origin: lines that agree in them share a table.
@@ -93,7 +98,8 @@ struct Channel {
 }
 
 pub struct Lattice<'a> {
-    phase: &'a Phase,
+    pub phase: &'a Phase,
+    levels: Vec<f64>,
     is_count: Vec<bool>,
     pub basis: Basis,
     /// The change of each channel, and then a step down and a step up each axis.
@@ -117,7 +123,8 @@ pub fn changes(phase: &Phase, variables: &[Variable]) -> Option<Vec<Change>> {
             change[slot] =
                 (by.abs() <= LONGEST_JUMP && variables[slot].is_count).then_some(by as i64)?;
         }
-        change.iter().any(|&by| by != 0).then_some(change)
+        let factors = phase.timing(channel) != Timing::ByState;
+        (factors && change.iter().any(|&by| by != 0)).then_some(change)
     };
     let is_plain = !phase.has_state_events() && (1..=MOST_CHANNELS).contains(&phase.channels());
     is_plain.then(|| (0..phase.channels()).map(change).collect())?
@@ -165,7 +172,11 @@ impl<'a> Lattice<'a> {
         let channel = |channel| {
             let reads = phase.rate_reads(channel);
             let is_constant = reads.iter().all(|&slot| basis.axis(basis.along)[slot] == 0);
-            Channel { reads, is_constant, tables: HashMap::default() }
+            let signal = match phase.timing(channel) {
+                Timing::Signal(signal) => Some(signal),
+                _ => None,
+            };
+            Channel { reads, signal, is_constant, tables: HashMap::default() }
         };
         let channels = (0..phase.channels()).map(channel).collect();
         for axis in 0..basis.rank() {
@@ -175,6 +186,7 @@ impl<'a> Lattice<'a> {
         let (lines, index, links, table_of, tables) = Default::default();
         Self {
             phase,
+            levels: vec![0.0; phase.signals().len()],
             is_count,
             basis,
             moves,
@@ -198,6 +210,31 @@ impl<'a> Lattice<'a> {
 
     pub fn set_roles(&mut self, roles: Roles) {
         self.roles = roles;
+        self.forget_exit_codes();
+    }
+
+    #[inline]
+    pub fn signal(&self, channel: usize) -> Option<usize> {
+        self.channels[channel].signal
+    }
+
+    /// By signal.
+    pub fn levels(&self) -> &[f64] {
+        &self.levels
+    }
+
+    /// What the rates in the table of a channel are multiplied by in an exit rate.
+    #[inline]
+    pub fn level(&self, channel: usize) -> f64 {
+        self.signal(channel).map_or(1.0, |signal| self.levels[signal])
+    }
+
+    pub fn set_levels(&mut self, levels: Vec<f64>) {
+        self.levels = levels;
+        self.forget_exit_codes();
+    }
+
+    fn forget_exit_codes(&mut self) {
         self.lines
             .iter_mut()
             .for_each(|line| (line.exit_codes, line.has_holes) = Default::default());
@@ -303,18 +340,36 @@ impl<'a> Lattice<'a> {
         self.lines[line as usize].exit_codes.get(span)
     }
 
+    /// The part of each exit rate that `signal` multiplies, and 0 where a state is not live.
+    pub fn exit_rates_under(&mut self, signal: usize, line: u32, span: Span) -> Vec<f64> {
+        let mut rates = vec![0.0; span.len()];
+        for channel in 0..self.channels.len() {
+            if self.signal(channel) == Some(signal) {
+                self.add_rates(&mut rates, channel, 1.0, (line, span));
+            }
+        }
+        let states = rates.iter_mut().zip(self.exit_codes(line, span));
+        states.for_each(|(rate, &code)| *rate = if code < 0.0 { 0.0 } else { *rate });
+        rates
+    }
+
+    /// An invalid rate makes its sum NaN.
+    fn add_rates(&mut self, sums: &mut [f64], channel: usize, by: f64, (line, span): (u32, Span)) {
+        let add = |sum: &mut f64, rate: f64| *sum += if rate < 0.0 { f64::NAN } else { by * rate };
+        self.tabulate(line, channel, span);
+        match self.rates(line, channel) {
+            (_, Some(rate)) => sums.iter_mut().for_each(|sum| add(sum, rate)),
+            (table, _) => {
+                let pairs = sums.iter_mut().zip(self.tables[table].get(span));
+                pairs.for_each(|(sum, &rate)| add(sum, rate));
+            }
+        }
+    }
+
     fn work_out(&mut self, line: u32, span: Span) -> Vec<f64> {
         let mut codes = vec![0.0; span.len()];
-        let add = |sum: &mut f64, rate: f64| *sum += if rate < 0.0 { f64::NAN } else { rate };
         for channel in 0..self.channels.len() {
-            self.tabulate(line, channel, span);
-            match self.rates(line, channel) {
-                (_, Some(rate)) => codes.iter_mut().for_each(|sum| add(sum, rate)),
-                (table, _) => codes
-                    .iter_mut()
-                    .zip(self.tables[table].get(span))
-                    .for_each(|(sum, &rate)| add(sum, rate)),
-            }
+            self.add_rates(&mut codes, channel, self.level(channel), (line, span));
         }
         codes
             .iter_mut()
@@ -334,7 +389,7 @@ impl<'a> Lattice<'a> {
     fn tabulate(&mut self, line: u32, channel: usize, span: Span) {
         let (origin, at) =
             (&self.lines[line as usize].origin, line as usize * self.channels.len() + channel);
-        let Channel { reads, is_constant, tables } = &mut self.channels[channel];
+        let Channel { reads, is_constant, tables, .. } = &mut self.channels[channel];
         if self.table_of[at] == UNKNOWN {
             let key = reads.iter().map(|&slot| origin[slot]).collect();
             self.table_of[at] = *tables.entry(key).or_insert_with(|| {
@@ -344,8 +399,9 @@ impl<'a> Lattice<'a> {
         }
         let work_out = |span: Span| {
             let mut rates = Vec::with_capacity(span.len());
-            let rate =
-                |state: &[f64]| rates.push(self.phase.rate(channel, state).unwrap_or(INVALID));
+            let rate = |state: &[f64]| {
+                rates.push(self.phase.state_rate(channel, state).unwrap_or(INVALID))
+            };
             walk(origin, self.basis.axis(self.basis.along), &self.is_count, span, rate);
             rates
         };

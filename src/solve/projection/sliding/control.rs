@@ -1,15 +1,14 @@
 //! The rate and the cut of each [sliding](super) segment, from how the last ones went.
 //! The numbers were tuned on sir, seir and the repressilator.
 
-use super::{Settings, slide};
+use super::{Moved, Settings, slide};
+use crate::solve::Role;
 use crate::solve::matrix::lines;
 use crate::solve::matrix::vector::norm;
 use crate::solve::projection::allowance::Share;
 use crate::solve::projection::lattice::Lattice;
-use crate::solve::projection::lattice::distribution::Distribution;
-use crate::solve::projection::segment::{Halt, Segment, Size};
+use crate::solve::projection::segment::{Halt, Segment, Size, Start};
 use crate::solve::transient::uniformization::OTHER_ROUNDINGS;
-use crate::solve::{Absorbed, Effort, Role};
 
 /// The part of a segment's share that should be cut off the ends of the lines.
 const AIM: f64 = 0.8;
@@ -43,6 +42,11 @@ const FIXED_MARGIN: f64 = 2.0;
 /// The relative rounding of a step. It scales each inflow apart, so it has twice the operations of
 /// a step among fixed states.
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
+/// Where rates vary, a segment has at least this many steps, so that its last ones do not reach far
+/// past its end.
+const LEAST_VARYING_STEPS: f64 = 30.0;
+/// Its Poisson tail then counts on both sides, for several steps, and gets this share of that error.
+const VARYING_TAIL_SHARE: f64 = 1e-3;
 
 pub struct SlidingControl {
     /// The value at which lines are cut, over a segment's share for each line and step.
@@ -59,15 +63,6 @@ impl Default for SlidingControl {
     }
 }
 
-/// Where a segment starts from.
-pub struct Start<'s> {
-    pub distribution: &'s Distribution,
-    pub absorbed: Absorbed,
-    pub fastest: f64,
-    pub most_states: usize,
-    pub effort: &'s Effort<'s>,
-}
-
 impl SlidingControl {
     /// `None` if too much was lost. Also returns the cost.
     pub fn attempt(
@@ -78,18 +73,17 @@ impl SlidingControl {
         share: Share,
     ) -> Result<(Option<Segment>, f64), Halt> {
         let (mass, rate) = (norm(&start.distribution.mass), self.headroom * start.fastest);
+        let (rate, tail) = match start.signals {
+            [] => (rate, share.for_tail()),
+            _ => {
+                (rate.max(LEAST_VARYING_STEPS / duration), VARYING_TAIL_SHARE * share.for_method())
+            }
+        };
         let chances =
             (start.distribution.rows.len() + LINES_TO_COME) as f64 * (rate * duration + TAIL_STEPS);
         let (least, most_lost) = (self.cut * share.aim / chances, share.most_lost());
-        let settings = Settings {
-            duration,
-            rate,
-            least,
-            tail: share.for_method(),
-            most_too_fast: most_lost,
-            most_states: start.most_states,
-        };
-        let moved = slide(lattice, start.distribution, &settings, start.effort)?;
+        let settings = Settings { duration, rate, least, tail, most_too_fast: most_lost };
+        let moved = slide(lattice, start, &settings)?;
         let count =
             |is_rejected| start.effort.budget.tally.steps("sliding", moved.steps, is_rejected);
         if moved.too_fast > MOST_TOO_FAST * most_lost {
@@ -100,13 +94,19 @@ impl SlidingControl {
         // All that is kept is a lower bound, so what it lacks of the mass is an upper bound on the
         // loss.
         let rounding = ROUNDING * (moved.steps as f64 + OTHER_ROUNDINGS);
-        let lost = (mass - moved.yes - moved.no - norm(&moved.distribution.mass)).max(0.0);
-        self.cut *= (AIM * share.aim / (lost - moved.too_fast).max(0.0))
+        let mut kept = norm(&moved.distribution.mass);
+        if start.keeps_times {
+            kept = kept.min(norm(&moved.times.mass) / duration);
+        }
+        let lost = (mass - moved.yes - moved.no - kept).max(0.0);
+        let two_sided = share.norm_weight * moved.norm_error;
+        self.cut *= (AIM * share.aim / (lost + two_sided - moved.too_fast).max(0.0))
             .powf(GAIN)
             .clamp(LEAST_CHANGE, MOST_CHANGE);
         self.cut = self.cut.min(chances);
-        count(lost > most_lost);
-        if lost > most_lost {
+        let is_rejected = two_sided.is_nan() || lost + two_sided > most_lost;
+        count(is_rejected);
+        if is_rejected {
             self.cut *= AFTER_FAILURE;
             return Ok((None, moved.cost));
         }
@@ -115,7 +115,9 @@ impl SlidingControl {
         absorbed.add(Role::No, moved.no);
         absorbed.error += lost + rounding * mass;
         absorbed.rounding += rounding;
-        let fastest = moved.distribution.fastest(lattice, SETS_RATE * least);
+        absorbed.norm_error += moved.norm_error;
+        let least = SETS_RATE * least;
+        let fastest = moved.distribution.fastest(lattice, least);
         let rise = (fastest / start.fastest - 1.0).clamp(0.0, 1.0);
         let extra = if moved.too_fast > MUCH_TOO_FAST * share.aim { EXTRA_HEADROOM } else { 0.0 };
         self.headroom = LEAST_HEADROOM + HEADROOM_PER_RISE * rise + extra;
@@ -123,10 +125,8 @@ impl SlidingControl {
             lines::step_cost(moved.states, moved.distribution.rows.len(), lattice.channels());
         self.overhead = (moved.step_cost / (FIXED_MARGIN * fixed.max(1.0))).max(1.0);
         let step_cost = moved.step_cost / self.overhead;
-        let size = Size { fastest, step_cost, positions: moved.states };
-        Ok((
-            Some(Segment { duration, distribution: moved.distribution, absorbed, size }),
-            moved.cost,
-        ))
+        let size = Size { fastest, least, step_cost, positions: moved.states };
+        let Moved { distribution, times, cost, .. } = moved;
+        Ok((Some(Segment { duration, distribution, times, absorbed, size }), cost))
     }
 }

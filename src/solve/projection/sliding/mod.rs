@@ -4,16 +4,18 @@
 //! A step gives each line all that can reach it, and then cuts small values off its ends.
 
 pub mod control;
+mod signals;
 mod step;
 
 use super::lattice::Lattice;
 use super::lattice::distribution::{Distribution, Row};
 use super::lattice::span::Span;
-use super::segment::Halt;
+use super::segment::{Halt, Start};
 use crate::base::team::Team;
-use crate::solve::matrix::vector::LANES;
+use crate::solve::Role;
+use crate::solve::matrix::vector::{LANES, norm};
 use crate::solve::transient::poisson::Poisson;
-use crate::solve::{Effort, Role};
+use signals::Signals;
 use step::{Inflow, Piece, Scalars, Step, Sums, Track, TrackId, Values};
 
 // Tuned and measured on sir and the repressilator.
@@ -43,12 +45,15 @@ pub struct Settings {
     pub tail: f64,
     /// It gives up once this much has entered states that are too fast.
     pub most_too_fast: f64,
-    pub most_states: usize,
 }
 
 /// A lower bound on the distribution at the end, and on the mass that was decided on the way.
 pub struct Moved {
     pub distribution: Distribution,
+    /// Likewise on the time that was spent in each state, if that was wanted.
+    pub times: Distribution,
+    /// Where rates vary, they are lower bounds but for this.
+    pub norm_error: f64,
     pub yes: f64,
     pub no: f64,
     /// About the mass that entered states which were too fast or invalid.
@@ -68,25 +73,27 @@ struct Slider<'l, 'a> {
     from: Vec<Values>,
     to: Vec<Values>,
     sums: Vec<Sums>,
+    keeps_times: bool,
+    signals: Signals<'l>,
     /// By line of the lattice.
     track_of: Vec<Option<TrackId>>,
 }
 
-pub fn slide(
-    lattice: &mut Lattice,
-    start: &Distribution,
-    settings: &Settings,
-    effort: &Effort,
-) -> Result<Moved, Halt> {
-    let poisson = Poisson::new(settings.rate * settings.duration, settings.tail);
-    let mut slider = Slider::new(lattice, start, settings.rate, poisson.at(0).0);
+pub fn slide(lattice: &mut Lattice, start: &Start, settings: &Settings) -> Result<Moved, Halt> {
+    let &Settings { duration, rate, least, tail, .. } = settings;
+    let poisson = Poisson::new(rate * duration, tail);
+    let weights = |steps: usize| {
+        let (exactly, more) = poisson.at(steps);
+        [exactly, if start.keeps_times { more / rate } else { 0.0 }]
+    };
+    let mut slider = Slider::new(lattice, start, rate, weights(0));
     let (mut step_cost, mut team, mut steps, mut cost) = (0.0, Team::new(1), 0, 0.0);
     let mut states = 0;
     while steps < poisson.last() {
         if steps % BETWEEN_CHECKS == 0 {
-            effort.check()?;
+            start.effort.check()?;
             (step_cost, states) = slider.size();
-            if states.max(slider.lattice.lines.len()) > settings.most_states {
+            if states.max(slider.lattice.lines.len()) > start.most_states {
                 return Err(Halt::Unsuited);
             }
             if slider.absorbed()[Role::Lost as usize] > settings.most_too_fast {
@@ -100,18 +107,23 @@ pub fn slide(
                 team = Team::new(threads);
             }
         }
+        slider.signals.weigh(&slider.pieces, &slider.from, steps, rate * duration, &team);
         (steps, cost) = (steps + 1, cost + step_cost);
-        let (exactly, at_least) = (poisson.at(steps).0, poisson.at(steps - 1).1);
-        slider
-            .step(Scalars { rate: settings.rate, least: settings.least, exactly, at_least }, &team);
+        let ([exactly, time], at_least) = (weights(steps), poisson.at(steps - 1).1);
+        slider.step(Scalars { rate, least, exactly, time, at_least }, &team);
     }
     let [yes, no, too_fast] = slider.absorbed();
-    Ok(Moved { distribution: slider.finish(), yes, no, too_fast, steps, cost, step_cost, states })
+    let raised = slider.sums.iter().map(|sums| sums.raised).sum();
+    let mass = norm(&start.distribution.mass);
+    let norm_error = slider.signals.error(&poisson, [rate, duration], mass, raised);
+    let [distribution, times] = slider.finish();
+    Ok(Moved { distribution, times, norm_error, yes, no, too_fast, steps, cost, step_cost, states })
 }
 
 impl<'l, 'a> Slider<'l, 'a> {
-    /// `weight` is the chance of no step at all.
-    fn new(lattice: &'l mut Lattice<'a>, start: &Distribution, rate: f64, weight: f64) -> Self {
+    /// `weights` are those of the start in the end and in the times.
+    fn new(lattice: &'l mut Lattice<'a>, start: &Start<'l>, rate: f64, weights: [f64; 2]) -> Self {
+        let Start { distribution: start, signals, keeps_times, .. } = *start;
         let support = start.support();
         let mut rows: Vec<&Row> =
             start.rows.iter().filter(|row| !support.span(row.line).is_empty()).collect();
@@ -122,7 +134,9 @@ impl<'l, 'a> Slider<'l, 'a> {
         let mut this = Self {
             lattice,
             rate,
-            pieces: vec![Piece::default(); pieces],
+            pieces: vec![Piece::new(signals.len()); pieces],
+            keeps_times,
+            signals: Signals::new(signals, pieces),
             from: vec![Values::default(); pieces],
             to: vec![Values::default(); pieces],
             sums: vec![Sums::default(); pieces],
@@ -139,7 +153,11 @@ impl<'l, 'a> Slider<'l, 'a> {
                 span.from(piece.tracks[id.index()].origin).zip(&start.mass[row.positions(span)])
             {
                 from.values[at] = if piece.exit_codes[at] <= rate { mass } else { 0.0 };
-                sums.end.values[at] = weight * from.values[at];
+                sums.end.values[at] = weights[0] * from.values[at];
+                if keeps_times {
+                    sums.time.values[at] = weights[1] * from.values[at];
+                    sums.time.spans[id.index()] = span;
+                }
             }
             (from.spans[id.index()], sums.end.spans[id.index()]) = (span, span);
             tracks.push(id);
@@ -159,25 +177,25 @@ impl<'l, 'a> Slider<'l, 'a> {
                 valid: self.lattice.lines[line as usize].valid,
                 ..Track::default()
             });
-            let sums = &mut self.sums[piece];
-            for spans in [
-                &mut self.from[piece].spans,
-                &mut self.to[piece].spans,
-                &mut sums.end.spans,
-                &mut sums.used,
-            ] {
-                spans.push(Span::default());
-            }
+            let Sums { end, time, used, .. } = &mut self.sums[piece];
+            let own = [&mut self.from[piece], &mut self.to[piece], end, time];
+            let vectors = own.into_iter().chain(self.signals.vectors_of(piece));
+            vectors.for_each(|vector| vector.spans.push(Span::default()));
+            used.push(Span::default());
             TrackId::new(piece, tracks.len() - 1)
         })
     }
 
     /// Moves a track to the end of its piece's vectors, with room for `wanted` and more.
     fn make_room(&mut self, id: TrackId, wanted: Span) {
-        let Piece { tracks, exit_codes, .. } = &mut self.pieces[id.piece()];
-        let track = &mut tracks[id.index()];
-        let vectors =
-            [&mut self.from[id.piece()], &mut self.to[id.piece()], &mut self.sums[id.piece()].end];
+        let Piece { tracks, exit_codes, exit_rates_under, steady_exit_rates, .. } =
+            &mut self.pieces[id.piece()];
+        let (track, Sums { end, time, .. }) = (&mut tracks[id.index()], &mut self.sums[id.piece()]);
+        let own = [&mut self.from[id.piece()], &mut self.to[id.piece()], end];
+        let others = self.keeps_times.then_some(time).into_iter();
+        let vectors = Vec::from_iter(
+            own.into_iter().chain(others).chain(self.signals.vectors_of(id.piece())),
+        );
         let spare = SPARE_PLACES + (SPARE_SHARE * wanted.len() as f64) as i64;
         let wider = Span { start: wanted.start - spare, end: wanted.end + spare };
         track.room = vectors
@@ -207,6 +225,17 @@ impl<'l, 'a> Slider<'l, 'a> {
             );
         }
         track.origin = origin;
+        if !exit_rates_under.is_empty() {
+            steady_exit_rates.extend_from_slice(&exit_codes[steady_exit_rates.len()..]);
+        }
+        for (signal, all) in exit_rates_under.iter_mut().enumerate() {
+            let rates = self.lattice.exit_rates_under(signal, track.line, track.room);
+            let steady = steady_exit_rates[track.room.from(origin)].iter_mut().zip(&rates);
+            steady.for_each(|(steady, rate)| *steady -= self.lattice.levels()[signal] * rate);
+            self.signals.note_rates(signal, &rates);
+            all.extend(rates);
+            all.resize(exit_codes.len(), 0.0);
+        }
     }
 
     /// Makes a track that has got mass an inflow of the lines that it leads to.
@@ -230,6 +259,7 @@ impl<'l, 'a> Slider<'l, 'a> {
             let table = constant.is_none().then_some(table as u32);
             inflows[target.index() * channels + *count] = Inflow {
                 source,
+                signal: self.lattice.signal(channel).map(|signal| signal as u32),
                 shift: link.shift,
                 table,
                 factor: constant.unwrap_or(1.0) / self.rate,
@@ -259,7 +289,8 @@ impl<'l, 'a> Slider<'l, 'a> {
     }
 
     fn step(&mut self, scalars: Scalars, team: &Team) {
-        let step = Step { lattice: self.lattice, pieces: &self.pieces, from: &self.from, scalars };
+        let (pieces, from, weighed) = (&self.pieces, &self.from, &self.signals.weighed);
+        let step = Step { lattice: self.lattice, pieces, from, weighed, scalars };
         let pieces = self.to.iter_mut().zip(&mut self.sums).enumerate();
         let pending =
             team.map(pieces, |(piece, (to, sums))| step.run(piece, 0..to.spans.len(), to, sums));
@@ -267,8 +298,8 @@ impl<'l, 'a> Slider<'l, 'a> {
         for (id, lacks_room) in pending.into_iter().flatten() {
             if let Some(wanted) = lacks_room {
                 self.make_room(id, wanted);
-                let step =
-                    Step { lattice: self.lattice, pieces: &self.pieces, from: &self.from, scalars };
+                let (pieces, from, weighed) = (&self.pieces, &self.from, &self.signals.weighed);
+                let step = Step { lattice: self.lattice, pieces, from, weighed, scalars };
                 step.run(
                     id.piece(),
                     id.index()..id.index() + 1,
@@ -284,25 +315,25 @@ impl<'l, 'a> Slider<'l, 'a> {
         }
         new_sources.into_iter().for_each(|id| self.announce(id));
         std::mem::swap(&mut self.from, &mut self.to);
+        self.signals.remember(&mut self.to);
     }
 
-    fn finish(self) -> Distribution {
-        let mut distribution = Distribution::default();
+    /// The distribution at the end, and the times.
+    fn finish(self) -> [Distribution; 2] {
+        let mut results = [Distribution::default(), Distribution::default()];
         for (piece, sums) in self.pieces.iter().zip(&self.sums) {
-            for ((track, &span), &used) in piece.tracks.iter().zip(&sums.end.spans).zip(&sums.used)
-            {
-                let line = &mut self.lattice.lines[track.line as usize];
-                line.used = line.used.hull(used);
-                if !span.is_empty() {
-                    distribution.rows.push(Row {
-                        line: track.line,
-                        span,
-                        position: distribution.mass.len(),
-                    });
-                    distribution.mass.extend_from_slice(&sums.end.values[span.from(track.origin)]);
+            for (at, &Track { line, origin, .. }) in piece.tracks.iter().enumerate() {
+                let used = &mut self.lattice.lines[line as usize].used;
+                *used = used.hull(sums.used[at]);
+                for (result, sum) in results.iter_mut().zip([&sums.end, &sums.time]) {
+                    let span = sum.spans[at];
+                    if !span.is_empty() {
+                        result.rows.push(Row { line, span, position: result.mass.len() });
+                        result.mass.extend_from_slice(&sum.values[span.from(origin)]);
+                    }
                 }
             }
         }
-        distribution
+        results
     }
 }

@@ -3,12 +3,14 @@
 use std::ops::Range;
 
 use crate::solve::Role;
-use crate::solve::matrix::vector::{LANES, vectorised};
+use crate::solve::matrix::vector::{LANES, lanewise, read, vectorised};
 use crate::solve::projection::lattice::span::Span;
 use crate::solve::projection::lattice::{Lattice, role_of};
 
 /// Smaller values between the ends of a line are dropped too, as subnormal numbers are slow.
 const NEGLIGIBLE: f64 = 1e-200;
+/// The places that are done at a time. Their sums stay in registers.
+pub const BLOCK: usize = 4 * LANES;
 
 #[derive(Clone, Copy, Default)]
 pub struct TrackId(u32, u32);
@@ -49,6 +51,8 @@ pub struct Track {
 #[derive(Clone, Copy, Default)]
 pub struct Inflow {
     pub source: TrackId,
+    /// The signal that multiplies its rate.
+    pub signal: Option<u32>,
     pub shift: i64,
     /// The chance in one step is `factor`, times the rate in this table if there is one.
     pub table: Option<u32>,
@@ -62,6 +66,16 @@ pub struct Piece {
     /// As many places for each track as there are channels.
     pub inflows: Vec<Inflow>,
     pub exit_codes: Vec<f64>,
+    /// By signal, the part of each exit rate that it multiplies,
+    pub exit_rates_under: Vec<Vec<f64>>,
+    /// and the rest. Empty if there is no signal.
+    pub steady_exit_rates: Vec<f64>,
+}
+
+impl Piece {
+    pub fn new(signals: usize) -> Self {
+        Self { exit_rates_under: vec![Vec::new(); signals], ..Self::default() }
+    }
 }
 
 /// The values of a piece. Those of a track are 0 outside its span.
@@ -71,10 +85,33 @@ pub struct Values {
     pub values: Vec<f64>,
 }
 
+impl Values {
+    /// Gives a track a new span, whose values are still to be set.
+    #[inline(always)]
+    pub fn set_span(&mut self, index: usize, origin: i64, span: Span) {
+        let stale = std::mem::replace(&mut self.spans[index], span);
+        if stale.hull(span) != span {
+            stale.without(span).iter().for_each(|part| self.values[part.from(origin)].fill(0.0));
+        }
+    }
+
+    /// Adds `weight` times the values of a track in `other`.
+    #[inline(always)]
+    fn add(&mut self, index: usize, origin: i64, weight: f64, other: &Self) {
+        let (span, positions) = (other.spans[index], other.spans[index].padded().from(origin));
+        let values = &other.values[positions.clone()];
+        update_lanes(&mut self.values[positions], values, values, |sum, x, _| sum + weight * x);
+        self.spans[index] = self.spans[index].hull(span);
+    }
+}
+
 /// What a piece has added up over the steps, each with its Poisson weight.
 #[derive(Clone, Default)]
 pub struct Sums {
     pub end: Values,
+    pub time: Values,
+    /// The mass that was added to raise negative values to 0.
+    pub raised: f64,
     /// The mass that entered states which say yes, say no, or cannot be followed.
     pub absorbed: [f64; 3],
     /// By track, the places that have held mass or decided some.
@@ -86,6 +123,8 @@ pub struct Step<'s> {
     pub lattice: &'s Lattice<'s>,
     pub pieces: &'s [Piece],
     pub from: &'s [Values],
+    /// By signal, what its channels read in place of that.
+    pub weighed: &'s [Vec<Values>],
     pub scalars: Scalars,
 }
 
@@ -98,6 +137,8 @@ pub struct Scalars {
     /// The chances of exactly this many steps, and of at least as many.
     pub exactly: f64,
     pub at_least: f64,
+    /// The time for which this many steps have been taken, or 0 if that is not wanted.
+    pub time: f64,
 }
 
 /// Sets each of `to` by `update`, from itself and from `a` and `b`. All are a multiple of [`LANES`]
@@ -116,7 +157,43 @@ fn update_lanes(to: &mut [f64], a: &[f64], b: &[f64], update: impl Fn(f64, f64, 
     }
 }
 
-impl Step<'_> {
+/// The inflows that can be read along the whole of a span, each with its factor.
+#[derive(Default)]
+struct Runs<'s> {
+    constant: Vec<(&'s [f64], f64)>,
+    /// With their rates.
+    tabled: Vec<(&'s [f64], &'s [f64], f64)>,
+}
+
+impl Runs<'_> {
+    /// Sets the `N` places of `to` from `at` on, to what stays of `own` and what flows in.
+    #[inline(always)]
+    fn block<const N: usize>(
+        &self,
+        at: usize,
+        [own, exit_rates]: [&[f64]; 2],
+        rate: f64,
+        to: &mut [f64],
+    ) {
+        let (old, exit_rates, per_step) =
+            (read::<N>(own, at), read::<N>(exit_rates, at), rate.recip());
+        let mut sums: [f64; N] = lanewise(|l| {
+            let stays = old[l] * (rate - exit_rates[l]) * per_step;
+            if old[l] > NEGLIGIBLE { stays } else { 0.0 }
+        });
+        for &(values, factor) in &self.constant {
+            let values = read::<N>(values, at);
+            sums = lanewise(|l| sums[l] + factor * values[l]);
+        }
+        for &(values, rates, factor) in &self.tabled {
+            let (values, rates) = (read::<N>(values, at), read::<N>(rates, at));
+            sums = lanewise(|l| sums[l] + factor * rates[l] * values[l]);
+        }
+        to[at..at + N].as_chunks_mut::<N>().0[0] = sums;
+    }
+}
+
+impl<'s> Step<'s> {
     /// Does some tracks of a piece. Returns those that have got their first mass, and, each with
     /// what it needs, those that were left out for lack of room.
     pub fn run(
@@ -128,6 +205,7 @@ impl Step<'_> {
     ) -> Vec<(TrackId, Option<Span>)> {
         let (own, channels, mut pending) =
             (&self.pieces[piece], self.lattice.channels(), Vec::new());
+        let mut runs = Runs::default();
         vectorised(
             #[inline(always)]
             || {
@@ -138,29 +216,26 @@ impl Step<'_> {
                         .get(index * channels..index * channels + track.inflows)
                         .unwrap_or_default();
                     let mut span = self.from[piece].spans[index];
+                    if let Some(weighed) = self.weighed.first() {
+                        span = span.hull(weighed[piece].spans[index]);
+                    }
                     for inflow in inflows {
-                        span = span.hull(
-                            self.from[inflow.source.piece()].spans[inflow.source.index()]
-                                .shifted(inflow.shift),
-                        );
+                        let reached = self.source(inflow).spans[inflow.source.index()];
+                        span = span.hull(reached.shifted(inflow.shift));
                     }
                     span = span.overlap(track.valid);
                     if track.room.hull(span) != track.room {
                         pending.push((id, Some(span)));
                         continue;
                     }
-                    let stale = to.spans[index];
-                    if stale.hull(span) != span {
-                        stale
-                            .without(span)
-                            .iter()
-                            .for_each(|part| to.values[part.from(track.origin)].fill(0.0));
-                    }
-                    to.spans[index] = span;
+                    to.set_span(index, track.origin, span);
                     if span.is_empty() {
                         continue;
                     }
-                    self.multiply(id, span, inflows, &mut to.values);
+                    self.multiply(id, span, inflows, &mut runs, &mut to.values);
+                    if !self.weighed.is_empty() {
+                        sums.raised += raise(&mut to.values[span.padded().from(track.origin)]);
+                    }
                     if track.live.hull(span) != track.live {
                         self.absorb(id, span, &mut to.values, sums);
                     }
@@ -171,16 +246,10 @@ impl Step<'_> {
                         continue;
                     }
                     if self.scalars.exactly > 0.0 {
-                        let (positions, weight) =
-                            (span.padded().from(track.origin), self.scalars.exactly);
-                        let values = &to.values[positions.clone()];
-                        update_lanes(
-                            &mut sums.end.values[positions],
-                            values,
-                            values,
-                            |sum, value, _| sum + weight * value,
-                        );
-                        sums.end.spans[index] = sums.end.spans[index].hull(span);
+                        sums.end.add(index, track.origin, self.scalars.exactly, to);
+                    }
+                    if self.scalars.time > 0.0 {
+                        sums.time.add(index, track.origin, self.scalars.time, to);
                     }
                     if !track.is_source {
                         pending.push((id, None));
@@ -191,47 +260,87 @@ impl Step<'_> {
         pending
     }
 
+    /// What an inflow reads.
+    #[inline(always)]
+    fn source(&self, inflow: &Inflow) -> &'s Values {
+        let all = inflow.signal.map_or(self.from, |signal| &self.weighed[signal as usize]);
+        &all[inflow.source.piece()]
+    }
+
     /// The padding of a span reads values that are 0, or that lead to invalid states.
     #[inline(always)]
-    fn multiply(&self, id: TrackId, span: Span, inflows: &[Inflow], to: &mut [f64]) {
-        let (piece, rate, per_step) =
-            (&self.pieces[id.piece()], self.scalars.rate, self.scalars.rate.recip());
+    fn multiply(
+        &self,
+        id: TrackId,
+        span: Span,
+        inflows: &[Inflow],
+        runs: &mut Runs<'s>,
+        to: &mut [f64],
+    ) {
+        let (piece, rate) = (&self.pieces[id.piece()], self.scalars.rate);
         let origin = piece.tracks[id.index()].origin;
         let own = span.padded().from(origin);
-        let stays = |_, old: f64, exit_rate: f64| {
-            if old > NEGLIGIBLE { old * (rate - exit_rate) * per_step } else { 0.0 }
-        };
-        update_lanes(
-            &mut to[own.clone()],
-            &self.from[id.piece()].values[own.clone()],
-            &piece.exit_codes[own],
-            stays,
-        );
-        let mut is_cut = false;
-        for &Inflow { source, shift, table, factor } in inflows {
-            let from = &self.from[source.piece()];
-            let whole = from.spans[source.index()];
-            let part = whole.overlap(span.shifted(-shift));
-            if part.is_empty() {
+        runs.constant.clear();
+        runs.tabled.clear();
+        for (weighed, rates) in self.weighed.iter().zip(&piece.exit_rates_under) {
+            let values = &weighed[id.piece()].values[own.clone()];
+            runs.tabled.push((values, &rates[own.clone()], -rate.recip()));
+        }
+        // A bit for each inflow whose line has no room along all of the span.
+        let (mut is_cut, mut partial) = (false, 0u64);
+        for (at, inflow @ &Inflow { source, shift, table, factor, .. }) in
+            inflows.iter().enumerate()
+        {
+            let (from, reads) = (self.source(inflow), span.shifted(-shift));
+            let (held, track) =
+                (from.spans[source.index()], &self.pieces[source.piece()].tracks[source.index()]);
+            if held.is_empty() {
                 continue;
             }
-            is_cut |= part.end < whole.end;
-            let part = part.padded();
-            let values =
-                &from.values[part.from(self.pieces[source.piece()].tracks[source.index()].origin)];
-            let sums = &mut to[part.from(origin - shift)];
-            match table {
-                None => update_lanes(sums, values, values, |sum, value, _| sum + factor * value),
-                Some(table) => {
-                    let rates = self.lattice.tables[table as usize].get(part);
-                    update_lanes(sums, values, rates, |sum, value, rate| {
-                        sum + factor * rate * value
-                    });
-                }
+            is_cut |= reads.end < held.end;
+            if reads.start < track.room.start || track.room.end < reads.end {
+                partial |= 1 << at;
+                continue;
             }
+            let values = &from.values[reads.padded().from(track.origin)];
+            match table.map(|table| self.lattice.tables[table as usize].get(reads.padded())) {
+                None => runs.constant.push((values, factor)),
+                Some(rates) => runs.tabled.push((values, rates, factor)),
+            }
+        }
+        let exit_rates =
+            if self.weighed.is_empty() { &piece.exit_codes } else { &piece.steady_exit_rates };
+        let staying = [&self.from[id.piece()].values[own.clone()], &exit_rates[own.clone()]];
+        let (sums, mut at) = (&mut to[own], 0);
+        while at + BLOCK <= sums.len() {
+            runs.block::<BLOCK>(at, staying, rate, sums);
+            at += BLOCK;
+        }
+        while at < sums.len() {
+            runs.block::<LANES>(at, staying, rate, sums);
+            at += LANES;
+        }
+        while partial != 0 {
+            self.add_part(&inflows[partial.trailing_zeros() as usize], span, origin, to);
+            partial &= partial - 1;
         }
         if is_cut {
             to[span.from(origin).end..][..LANES].fill(0.0);
+        }
+    }
+
+    #[inline(always)]
+    fn add_part(&self, inflow: &Inflow, span: Span, origin: i64, to: &mut [f64]) {
+        let (&Inflow { source, shift, table, factor, .. }, from) = (inflow, self.source(inflow));
+        let part = from.spans[source.index()].overlap(span.shifted(-shift)).padded();
+        let values =
+            &from.values[part.from(self.pieces[source.piece()].tracks[source.index()].origin)];
+        let sums = &mut to[part.from(origin - shift)];
+        match table.map(|table| self.lattice.tables[table as usize].get(part)) {
+            None => update_lanes(sums, values, values, |sum, value, _| sum + factor * value),
+            Some(rates) => {
+                update_lanes(sums, values, rates, |sum, value, rate| sum + factor * rate * value);
+            }
         }
     }
 
@@ -260,6 +369,21 @@ impl Step<'_> {
             }
         }
     }
+}
+
+/// Raises the values that are negative to 0, and returns the mass that this adds.
+#[inline(always)]
+fn raise(values: &mut [f64]) -> f64 {
+    let is_negative = |all: bool, value: &f64| all | (*value < 0.0);
+    let mut raised = 0.0;
+    for block in values.chunks_mut(2 * BLOCK).filter(|block| block.iter().fold(false, is_negative))
+    {
+        block
+            .iter_mut()
+            .filter(|value| **value < 0.0)
+            .for_each(|value| raised -= std::mem::take(value));
+    }
+    raised
 }
 
 /// Sets the values up to `least` at both ends to 0, and returns the indices of the others.

@@ -12,13 +12,9 @@ use crate::network::Phase;
 use crate::property::{Filter, Measure, Reward, Span, StateFormula, Summary, Until};
 use crate::solve::answer::Guesses;
 use crate::solve::longrun::absorption::Absorption;
-use crate::solve::longrun::drift::{MeanBounds, Obstacle, is_never_negative};
+use crate::solve::longrun::drift::{MeanBounds, is_never_negative};
 use crate::solve::{Effort, Role};
 use stretches::Backward;
-
-/// A proven bound on the lost mass's mean that is this many times the largest kept value would take
-/// far more states than an estimate. It is used only where a proof is asked for.
-const LOOSE: f64 = 1e8;
 
 /// Works within one phase. The analysis refuses nesting that would look past its end.
 pub struct Nested<'a> {
@@ -83,17 +79,9 @@ impl<'a> Nested<'a> {
     /// A range for the mean of `value` over lost mass, up to `horizon`: proven, or else guessed.
     pub fn outside(&mut self, value: &Expr, horizon: f64) -> Interval {
         let means = MeanBounds::new(self.chains, horizon);
-        // The states next to the kept ones hold a little more.
-        let Interval { low, high } = means.kept(value);
-        let guess = Interval { low: 2.0 * low.min(0.0), high: 2.0 * high.max(0.0) + 1.0 };
-        let is_tight =
-            |range: &Interval| range.high - range.low <= LOOSE * (guess.high - guess.low);
-        match means.proven(value) {
-            Ok(range) if self.effort.proves || is_tight(&range) => return range,
-            Ok(_) => self.guesses.add(Some(Obstacle::NotTried)),
-            Err(reason) => self.guesses.add(Some(Obstacle::Because(reason))),
-        }
-        guess
+        let (range, obstacle) = means.outside(value, self.effort.proves);
+        self.guesses.add(obstacle);
+        range
     }
 
     fn backward(&self, side: Side) -> Backward<'a> {

@@ -1,26 +1,25 @@
 //! Rewards from the initial state. The kept mass gives their value, and a drift bound what the lost
 //! mass can add to it.
 
-pub mod expectation;
 pub mod reach;
-mod varying;
+pub mod timed;
 
 use super::backward::Nested;
-use super::forward::ForwardPass;
+use super::forward::{ForwardPass, read_on_chain};
 use super::truth::{at_start, plain_truth, roles};
 use super::{steady, until};
 use crate::base::budget::Stopped;
-use crate::base::time::{Moment, Times};
+use crate::base::time::Times;
 use crate::chain::{Chains, SINK};
 use crate::expr::{Expr, Interval};
-use crate::network::require_stepwise;
 use crate::property::{Reward, Span, StateFormula, Until};
 use crate::solve::answer::Guesses;
 use crate::solve::longrun::drift::{Escape, MeanBounds, Obstacle, is_never_true};
+use crate::solve::expectation::{Missing, WeightedSum};
 use crate::solve::matrix::graph::closure;
 use crate::solve::{Answer, Bounds, Effort, Role};
-use expectation::{Missing, WeightedSum, expectation};
 use reach::{CHANGES, or_one, reach};
+use timed::TimedReward;
 
 /// The mass that runs off is a difference, and one above this is not its rounding.
 const SURELY_MISSED: f64 = 1e-9;
@@ -34,13 +33,10 @@ pub fn solve(
     effort: &Effort,
 ) -> Result<Answer, Stopped> {
     match &reward.span {
-        Span::Instant(end) | Span::Cumulative(end)
-            if !chains.system.is_averaged && require_stepwise(&reward.value).is_err() =>
-        {
-            Ok(varying::solve(chains, reward, *end, times, effort))
-        }
         Span::Instant(end) | Span::Cumulative(end) => {
-            Ok(timed(chains, reward, *end, times, effort))
+            let mut reader = TimedReward::new(reward, [times, &[*end]].concat(), effort);
+            let (occupancy, stopped) = read_on_chain(chains, &mut reader, effort);
+            Ok(Answer { occupancy, stopped, ..reader.into_answer() })
         }
         Span::LongRun => steady::mean(chains, &reward.value, effort),
         Span::Reach(goal) if goal.nested.is_empty() && is_never_true(chains, &goal.expr) => {
@@ -62,37 +58,6 @@ pub fn solve(
 
 fn values_in(chains: &Chains, phase: usize, value: &Expr) -> Vec<f64> {
     chains.phases[phase].evaluate(value, &chains.system.phases[phase])
-}
-
-fn timed(chains: &Chains, reward: &Reward, end: f64, times: &[f64], effort: &Effort) -> Answer {
-    let mut nested = Nested::new(chains, 0, effort);
-    let outside = nested.outside(&reward.value, end);
-    let kept = MeanBounds::new(chains, end).kept(&reward.value);
-    let mut forward = ForwardPass::new(chains, effort, false);
-    // What the phases before `phase` have earned, and the values in that phase.
-    let (mut earlier, mut phase) = (WeightedSum::default(), 0);
-    let (mut values, mut course) = (values_in(chains, 0, &reward.value), Vec::new());
-    forward.run_through(&[times, &[end]].concat(), Moment::after(end), |forward, time| {
-        while phase < forward.phase {
-            earlier = earlier.plus(&forward.occupancy[phase].times, &values);
-            phase += 1;
-            values = values_in(chains, phase, &reward.value);
-        }
-        let missing = Missing::from(forward.absorbed);
-        course.push(match reward.span {
-            Span::Instant(_) => expectation(&forward.mass, &values, missing, outside),
-            // No more mass was missing at any earlier time.
-            _ => earlier.plus(&forward.occupancy[phase].times, &values).bounds(
-                missing,
-                Interval { low: outside.low * time, high: outside.high * time },
-                kept.high.max(-kept.low) * time,
-            ),
-        });
-    });
-    let bounds = course.pop().unwrap_or(Bounds::ANY_NUMBER);
-    let (occupancy, stopped) = (forward.occupancy, forward.stopped);
-    let guesses = if end > 0.0 { nested.guesses } else { Guesses::default() };
-    Answer { course, occupancy, stopped, ..Answer::new(bounds, effort) }.resting_on(guesses)
 }
 
 /// Whether some mass is proven to leave the goal behind for good.

@@ -4,14 +4,14 @@ pub mod classes;
 
 use super::backward::Nested;
 use super::forward::ForwardPass;
-use super::reward::expectation::{Missing, expectation};
 use super::truth::indicator;
 use crate::base::budget::Stopped;
-use crate::base::time::Moment;
 use crate::chain::{Chains, Rows, SINK};
 use crate::expr::{Expr, Interval};
 use crate::property::StateFormula;
 use crate::solve::answer::Guesses;
+use crate::solve::evolution::run_through;
+use crate::solve::expectation::{KeptMean, Missing};
 use crate::solve::longrun::wide::Wide;
 use crate::solve::matrix::graph::role_of;
 use crate::solve::{Absorbed, Answer, Bounds, Effort, Role};
@@ -58,7 +58,7 @@ pub fn mean(chains: &Chains, value: &Expr, effort: &Effort) -> Result<Answer, St
     let weights: Vec<f64> = classes.iter().map(|(_, weight)| *weight).collect();
     let [low, high] = [0, 1].map(|side| {
         let means = classes.iter().map(|(class, _)| [class.mean.low, class.mean.high][side]);
-        expectation(&weights, &Vec::from_iter(means), missing, outside)
+        KeptMean::new(&weights, &Vec::from_iter(means), missing).bounds(outside)
     });
     let bounds = Bounds { lower: low.lower, ..high };
     Ok(Answer { bounds, ..answer }.resting_on(nested.guesses))
@@ -71,7 +71,7 @@ fn settle(
     effort: &Effort,
 ) -> Result<Settled, Stopped> {
     let mut forward = ForwardPass::new(chains, effort, false);
-    forward.run_through(&[], Moment::NEVER, |_, _| ());
+    run_through(&mut forward, &mut [], f64::INFINITY);
     let LongRun { classes, roles, class_of } = LongRun::new(chains, averaged, effort)?;
     let (mut weights, mut lost) = (vec![0.0; classes.len()], 0.0);
     let mut arrive = |state: u32, mass: f64| match class_of.get(state as usize) {

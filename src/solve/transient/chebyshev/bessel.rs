@@ -1,4 +1,4 @@
-//! The weights of a [Chebyshev series](super::chebyshev): modified Bessel functions.
+//! The weights of a [Chebyshev series](super): modified Bessel functions.
 
 /// The recurrence starts at an order whose weight is below 1e-50. The weights fall like
 /// `exp(-k²/2z)`, so that is the root of this times `z`, with some orders more for a small `z`.

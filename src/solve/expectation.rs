@@ -1,7 +1,7 @@
 //! The mean of a value over a distribution of which a part is missing.
 
+use super::bounds::{Absorbed, Bounds};
 use crate::expr::Interval;
-use crate::solve::{Absorbed, Bounds};
 
 /// How a computed distribution differs from the true one.
 #[derive(Clone, Copy, Default)]
@@ -35,6 +35,16 @@ pub struct WeightedSum {
     sum: f64,
     size: f64,
     terms: usize,
+    /// How far it may be off for other reasons.
+    slack: f64,
+}
+
+impl From<Interval> for WeightedSum {
+    fn from(sum: Interval) -> Self {
+        let middle = sum.middle();
+        let slack = (sum.high - middle).max(middle - sum.low);
+        Self { sum: middle, size: sum.magnitude(), terms: 2, slack }
+    }
 }
 
 impl WeightedSum {
@@ -47,6 +57,11 @@ impl WeightedSum {
         self
     }
 
+    /// The sum of the sizes of its terms.
+    pub fn size(self) -> f64 {
+        self.size
+    }
+
     /// Bounds on the true sum, where a unit of missing mass is worth an amount in `worth`, and one
     /// that was computed in excess no more than `kept` in size.
     pub fn bounds(self, missing: Missing, worth: Interval, kept: f64) -> Bounds {
@@ -56,8 +71,8 @@ impl WeightedSum {
         let rounding =
             if self.size.is_finite() { (missing.rounding + summing) * self.size } else { 0.0 };
         let mass = (missing.lost + missing.dropped) * (1.0 + missing.rounding);
-        let [below, above] =
-            [-low, high].map(|most| rounding + times(missing.norm_error, most.max(kept)));
+        let [below, above] = [-low, high]
+            .map(|most| self.slack + rounding + times(missing.norm_error, most.max(kept)));
         let lower = self.sum - below + times(mass, low);
         let upper = self.sum + above + times(mass, high);
         if lower.is_nan() || upper.is_nan() {
@@ -71,9 +86,24 @@ impl WeightedSum {
     }
 }
 
-/// Bounds on the mean of `values` under `mass`, where that of the missing mass lies in `outside`.
-pub fn expectation(mass: &[f64], values: &[f64], missing: Missing, outside: Interval) -> Bounds {
-    let held = values.iter().zip(mass).filter(|(_, mass)| **mass > 0.0);
-    let kept = held.map(|(value, _)| value.abs()).fold(0.0, f64::max);
-    WeightedSum::default().plus(mass, values).bounds(missing, outside, kept)
+/// A mean as far as the kept mass tells it.
+#[derive(Clone, Copy)]
+pub struct KeptMean {
+    pub sum: WeightedSum,
+    pub missing: Missing,
+    /// The largest size of a value that has mass.
+    largest: f64,
+}
+
+impl KeptMean {
+    pub fn new(mass: &[f64], values: &[f64], missing: Missing) -> Self {
+        let held = values.iter().zip(mass).filter(|(_, mass)| **mass > 0.0);
+        let largest = held.map(|(value, _)| value.abs()).fold(0.0, f64::max);
+        Self { sum: WeightedSum::default().plus(mass, values), missing, largest }
+    }
+
+    /// Bounds on the mean, where that of the missing mass lies in `outside`.
+    pub fn bounds(self, outside: Interval) -> Bounds {
+        self.sum.bounds(self.missing, outside, self.largest)
+    }
 }

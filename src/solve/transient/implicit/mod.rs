@@ -1,13 +1,17 @@
 //! Implicit steps. Their number follows how fast the distribution changes, whatever the rates, so
-//! they win on stiff chains and on mass that has settled. See [`krylov`](super::krylov).
+//! they win on stiff chains and on mass that has settled. See [`krylov`].
+
+mod krylov;
+pub mod laguerre;
 
 use super::generator::Transient;
-use super::krylov::{Point, Space};
 use super::method::{Attempt, Method, Offer, Outlook, Task};
+use super::uniformization;
 use crate::base::budget::Stopped;
 use crate::solve::Role;
 use crate::solve::matrix::factors::Ordered;
 use crate::solve::matrix::vector::dot_in_order;
+use krylov::{Point, Space};
 
 /// The most linear solves in a segment. Tuned on the brusselator and large_birth_death.
 const MOST_SOLVES: usize = 32;
@@ -19,6 +23,9 @@ const BETWEEN_BOUNDS: usize = 8;
 const OTHER_VECTORS: usize = 24;
 /// A segment is this many times its shift. Tuned on two_stage and the brusselator.
 const SHIFTS_PER_SEGMENT: f64 = 14.0;
+/// Where a projection has just moved, its edge is rough, and a space would spend its solves on that.
+/// So plain steps go first, for this share of the cost of the solves or of the time.
+const SMOOTHING: f64 = 0.2;
 /// Factors serve again while the shift that is wanted is within this factor of theirs.
 const SHIFT_REUSE: f64 = 2.0;
 /// A segment that ends before this share of its task may use only a part of the task's error and
@@ -90,15 +97,24 @@ fn factoring_cost(matrix: &Ordered) -> f64 {
     cost::FACTORING_PER_PRODUCT * matrix.work + cost::FACTORING_PER_ENTRY * matrix.stored
 }
 
+fn fits_in_memory(matrix: &Ordered, vectors: usize, task: &Task) -> bool {
+    let numbers = matrix.stored + ((vectors + OTHER_VECTORS) * matrix.positions.len()) as f64;
+    let allowed = (MEMORY_SHARE * task.effort.budget.bytes as f64).min(MOST_BYTES);
+    size_of::<f64>() as f64 * numbers <= allowed
+}
+
+/// About the nanoseconds of a usual segment, before any has been tried.
+fn guessed_cost(outlook: &Outlook) -> f64 {
+    let positions = outlook.positions as f64;
+    // States that fill more than a plane have more lines than the side of their square.
+    let thickness = (outlook.lines as f64 / positions.sqrt()).max(1.0);
+    let step = (outlook.step_cost / positions).min(cost::WIDEST_STEP);
+    cost::GUESS_PER_POSITION * thickness * step.powi(2) * positions
+}
+
 impl Implicit {
     fn expected_cost(&self, outlook: &Outlook) -> f64 {
-        let positions = outlook.positions as f64;
-        // States that fill more than a plane have more lines than the side of their square.
-        let thickness = (outlook.lines as f64 / positions.sqrt()).max(1.0);
-        let guess = cost::GUESS_PER_POSITION
-            * thickness
-            * (outlook.step_cost / positions).min(cost::WIDEST_STEP).powi(2);
-        self.cost_per_position.unwrap_or(guess) * positions
+        self.cost_per_position.map_or(guessed_cost(outlook), |cost| cost * outlook.positions as f64)
             + cost::LEAST_PER_SEGMENT
             + outlook.setup_cost
     }
@@ -126,9 +142,7 @@ impl Implicit {
             + factoring_cost(&matrix)
             + USUAL_SOLVES * MOST_SOLVES as f64 * solve_cost(&matrix);
         self.cost_per_position = Some(whole / generator.exit_rates.len() as f64);
-        let bytes = size_of::<f64>() as f64
-            * (matrix.stored + ((MOST_SOLVES + OTHER_VECTORS) * matrix.positions.len()) as f64);
-        let fits = bytes <= (MEMORY_SHARE * task.effort.budget.bytes as f64).min(MOST_BYTES);
+        let fits = fits_in_memory(&matrix, MOST_SOLVES, task);
         if !fits {
             self.backoff = self.backoff_after_failure();
         }
@@ -140,8 +154,11 @@ impl Implicit {
         }
         let wanted = task.duration / SHIFTS_PER_SEGMENT;
         if !(SHIFT_REUSE.recip()..=SHIFT_REUSE).contains(&(wanted / shift)) {
-            matrix.factor(wanted);
+            matrix.factor(wanted, &[1.0]);
             (shift, cost) = (wanted, cost + factoring_cost(&matrix));
+        }
+        if outlook.is_moving() {
+            matrix.shed();
         }
         self.factored = Some((matrix, shift, identity));
         cost
@@ -189,7 +206,7 @@ fn follow<'a>(
 
 impl Method for Implicit {
     fn offer(&self, outlook: &Outlook, rival: Offer) -> Option<Offer> {
-        if outlook.norm_error < LEAST_NORM_ERROR {
+        if outlook.norm_error < LEAST_NORM_ERROR || outlook.varies {
             return None;
         }
         let cost = self.expected_cost(outlook);
@@ -213,6 +230,21 @@ impl Method for Implicit {
         let mut attempt = Attempt::whole(task, None, self.prepare(task, outlook));
         self.next = None;
         if let Some((matrix, shift, _)) = &self.factored {
+            let steps = USUAL_SOLVES * MOST_SOLVES as f64 * solve_cost(matrix)
+                / task.generator.matrix.cost();
+            let longest = (steps / task.generator.fastest()).min(task.duration);
+            let smoothing = if outlook.is_moving() { SMOOTHING * longest } else { 0.0 };
+            let mut whole = Transient::at_rest(task.start.to_vec(), 0.0);
+            if smoothing > 0.0 {
+                let first =
+                    uniformization::attempt(&Task { duration: smoothing, ..*task }, outlook)?;
+                whole = first.transient.unwrap_or(whole);
+                attempt.cost += first.cost;
+            }
+            let start = std::mem::take(&mut whole.end);
+            let (duration, most_lost) =
+                (task.duration, task.most_lost - task.generator.loss(&whole.integral));
+            let task = &Task { start: &start, duration: duration - smoothing, most_lost, ..*task };
             let (space, curve, cost) = follow(matrix, *shift, task)?;
             attempt.cost += cost;
             let by_position = |weights: &[f64]| {
@@ -238,13 +270,11 @@ impl Method for Implicit {
             if let Some(point) = kept {
                 let end = by_position(&point.value).into_iter().map(|mass| mass.max(0.0)).collect();
                 let integral = by_position(&point.integral);
-                attempt.duration = point.time;
-                attempt.transient = Some(Transient {
-                    end,
-                    integral,
-                    norm_error: point.error,
-                    ..Transient::default()
-                });
+                attempt.duration =
+                    if point.time < task.duration { smoothing + point.time } else { duration };
+                let norm_error = point.error;
+                whole.extend(Transient { end, integral, norm_error, ..Transient::default() });
+                attempt.transient = Some(whole);
             }
             let spare = (MOST_SOLVES as f64 / space.dimension() as f64).powi(2);
             let growth = if attempt.overshoot.is_some() {
@@ -252,7 +282,7 @@ impl Method for Implicit {
             } else {
                 (LEAST_GROWTH * spare).min(MOST_GROWTH)
             };
-            self.next = last.map(|last| growth * last.time);
+            self.next = last.map(|last| growth * (smoothing + last.time));
         }
         let is_success = self.next.is_some_and(|next| next >= task.duration / TRIAL_GAIN);
         self.backoff = match (is_success, was_trial && self.factored.is_some()) {
@@ -261,6 +291,7 @@ impl Method for Implicit {
             (false, false) => self.backoff,
         };
         self.spent = outlook.spent + attempt.cost;
+        self.factored.take_if(|_| outlook.is_moving());
         Ok(attempt)
     }
 }

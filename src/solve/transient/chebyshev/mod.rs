@@ -10,13 +10,17 @@
 //! The terms grow where mass drifts rather than spreads. Then the stretch is cut into shorter
 //! segments, and where even those do not pay, into segments of plain uniformization.
 
-use super::bessel::weights;
+mod bessel;
+mod signals;
+
 use super::generator::Transient;
 use super::method::{Attempt, Method, Offer, Outlook, Task};
 use crate::base::budget::Stopped;
 use crate::solve::effort::steps_between_checks;
 use crate::solve::matrix::product::Step;
 use crate::solve::matrix::vector::norm;
+use bessel::weights;
+use signals::Signals;
 
 // Lengths are in steps of uniformization, and were tuned on Circuit0x8E, sir and goutsias.
 
@@ -99,11 +103,14 @@ fn segment(task: &Task) -> Result<(Option<Transient>, usize, f64), Stopped> {
     let scaled = |by: f64| start.iter().map(|value| value * by).collect::<Vec<f64>>();
     let mut integral = scaled(weights[0].1 / rate);
     let mut end = if keep_end { scaled(weights[0].0) } else { Vec::new() };
-    let (mut current, mut other) = (start.to_vec(), vec![0.0; start.len()]);
+    // The first step has no term before it and is not doubled, so it starts from half.
+    let (mut current, mut other) = (scaled(0.5), vec![0.0; start.len()]);
     let mut norms = vec![0.0; generator.matrix.chunks()];
     let mut norm: f64 = start.iter().sum();
     let mut rounding = ROUNDING * weights[0].1 * norm;
     let between_checks = steps_between_checks(generator.matrix.cost());
+    let mut signals = Signals::new(generator, duration);
+    signals.take_in(0, (start, norm), weights[0].1);
     for k in 1..weights.len() - 1 {
         if k % between_checks == 0 {
             effort.check()?;
@@ -111,34 +118,37 @@ fn segment(task: &Task) -> Result<(Option<Transient>, usize, f64), Stopped> {
         // An even term joins the sums together with the next.
         let (is_added, of_term) =
             (k % 2 == 1, |k: usize| [2.0 * weights[k].1 / rate, 2.0 * weights[k].0]);
-        let ([in_integral, in_end], from_weights) = (of_term(k), of_term(k - 1));
+        let ([in_integral, in_end], from_weights) =
+            (of_term(k), if k == 1 { [0.0; 2] } else { of_term(k - 1) });
         let sums = match is_added {
             true => [(&mut integral[..], in_integral), (&mut end[..], in_end)],
             false => Default::default(),
         };
-        // The first term is a plain step, which does not add to the norm.
-        let (exit_rates, norms) =
-            (&generator.exit_rates, if k == 1 { &mut [] } else { &mut norms[..] });
+        let (exit_rates, norms) = (&generator.exit_rates, &mut norms[..]);
         let (from, to) = (&current[..], &mut other[..]);
+        signals.subtract_from(to);
         generator
             .matrix
             .step(Step { from, to, exit_rates, rate, norms, sums, from_weights }, &team);
         std::mem::swap(&mut current, &mut other);
         let before = norm;
-        norm = if k == 1 { norm } else { norms.iter().sum() };
+        if k == 1 {
+            other.copy_from_slice(start);
+        }
+        norm = norms.iter().sum();
+        signals.take_in(k, (&current, norm), weights[k].1);
         rounding += ROUNDING * 2.0 * weights[k].1 * norm.max(before);
-        let residual = weights[k + 1].1 * norm + weights[k].1 * (2.0 * norm + before);
-        if rounding.is_nan() || rounding > (1.0 - RESIDUAL_SHARE) * allowance {
+        let residual =
+            weights[k + 1].1 * norm + weights[k].1 * (2.0 * norm + before + signals.left_out());
+        let unavoidable = rounding + signals.error();
+        if unavoidable.is_nan() || unavoidable > (1.0 - RESIDUAL_SHARE) * allowance {
             return Ok((None, k, rounding));
         }
         if is_added && residual <= RESIDUAL_SHARE * allowance {
             end.iter_mut().for_each(|mass| *mass = mass.max(0.0));
-            let norm_error = rounding + residual;
-            return Ok((
-                Some(Transient { end, integral, norm_error, ..Transient::default() }),
-                k,
-                rounding,
-            ));
+            let (norm_error, flows) = (unavoidable + residual, signals.flows);
+            let transient = Transient { end, integral, flows, norm_error, ..Transient::default() };
+            return Ok((Some(transient), k, rounding + signals.rounding));
         }
     }
     Ok((None, weights.len(), rounding))
