@@ -301,6 +301,11 @@ impl Phase {
         self.events.watch_the_state()
     }
 
+    /// Whether a change of the state from `before` to `after` sets off an event.
+    pub fn sets_off_event(&self, before: &[f64], after: &[f64]) -> bool {
+        self.events.are_triggered(before, after)
+    }
+
     /// Whether two channels never lead to the same state, and none back to the one it left.
     pub fn has_distinct_channels(&self) -> bool {
         let moves = |channel: &Channel| matches!(&channel.changes, Changes::Fixed(by) if !by.contains(&0.0));

@@ -28,7 +28,8 @@ pub enum Fit {
 pub fn fit(system: &System) -> Fit {
     let of_phase = |phase: &Phase| {
         let Some(changes) = changes(phase, &system.variables) else { return Fit::None };
-        let has_bursts = changes.iter().flatten().any(|by| by.abs() > LONGEST_SMOOTH_JUMP);
+        let has_bursts = phase.has_state_events() && system.has_draws()
+            || changes.iter().flatten().any(|by| by.abs() > LONGEST_SMOOTH_JUMP);
         match (has_bursts, Basis::new(&changes, &vec![0.0; system.variables.len()]).rank()) {
             (false, ..=LONG_LINED_AXES) => Fit::Smooth,
             (false, ..=MOST_AXES) => Fit::Short,

@@ -1,5 +1,7 @@
 //! The distribution on its way through the segments and the phases.
 
+use indexmap::IndexMap;
+
 use super::allowance::Allowance;
 use super::fixed::FixedProjections;
 use super::lattice::basis::Basis;
@@ -43,6 +45,8 @@ const REVIEW_GROWTH: f64 = 1.25;
 const REVIEW_GAIN: f64 = 1.5;
 /// The relative error of the chance of one outcome of an event, at most.
 const OUTCOME_ROUNDING: f64 = 4.0 * f64::EPSILON;
+/// An outcome with less mass is not followed, as a draw has many such.
+const NEGLIGIBLE: f64 = 1e-30;
 
 /// What a pass is to do.
 #[derive(Clone, Copy)]
@@ -150,17 +154,31 @@ impl<'a> MovingProjection<'a> {
         let Some(next) = phases.get(self.phase + 1).filter(|next| next.start == moment) else {
             return Ok(());
         };
-        let (mut states, mut invalid, mut most_outcomes) = (Vec::new(), 0.0, 1);
-        self.for_each_live(|state, mass| match next.entries(Some(&phases[self.phase]), state) {
-            Ok(outcomes) => {
-                most_outcomes = outcomes.len().max(most_outcomes);
-                states.extend(outcomes.into_iter().map(|(state, chance)| (state, chance * mass)));
+        let mut masses = IndexMap::<Vec<u64>, f64, foldhash::fast::FixedState>::default();
+        let (mut unknown, mut most_outcomes, mut checked) = (0.0, 1, Ok(()));
+        self.for_each_live(|state, mass| {
+            checked = checked.and_then(|()| self.limits.effort.check());
+            let entered =
+                checked.ok().and_then(|()| next.entries(Some(&phases[self.phase]), state).ok());
+            let Some(outcomes) = entered else { return unknown += mass };
+            most_outcomes = outcomes.len().max(most_outcomes);
+            for (state, chance) in outcomes {
+                match chance * mass {
+                    mass @ ..NEGLIGIBLE => unknown += mass,
+                    mass => {
+                        *masses.entry(state.into_iter().map(f64::to_bits).collect()).or_default() +=
+                            mass
+                    }
+                }
             }
-            Err(_) => invalid += mass,
         });
+        checked?;
+        let outcome =
+            |(bits, mass): (Vec<u64>, f64)| (bits.into_iter().map(f64::from_bits).collect(), mass);
+        let states = masses.into_iter().map(outcome).collect();
         self.move_to(self.phase + 1, &states, Roles::ALL_LIVE)?;
         (self.is_settled, self.signals) = (false, Signals::default());
-        self.absorbed.error += invalid;
+        self.absorbed.error += unknown;
         self.absorbed.rounding += OUTCOME_ROUNDING * most_outcomes as f64;
         Ok(())
     }
@@ -222,7 +240,7 @@ impl<'a> MovingProjection<'a> {
         if stretch.repeats > MOST_REPEATS
             || self.chooser.spent - stretch.spent_before > squaring.max(LEAST_BEFORE_SQUARING)
             || lines > MANY_LINES && states < LEAST_MEAN_LENGTH * lines
-            || used + self.footprint.states() > self.limits.most_states
+            || used + self.footprint.states() + self.lattice.detours > self.limits.most_states
         {
             return Err(Halt::Unsuited);
         }
@@ -286,7 +304,13 @@ impl<'a> MovingProjection<'a> {
             step_cost: self.sliding.overhead * step_cost,
             ..outlook
         });
-        (sliding, self.switching.choose(&mut self.chooser, outlook, sliding))
+        let only_slides = varies && self.lattice.has_events();
+        (
+            sliding,
+            (!only_slides)
+                .then(|| self.switching.choose(&mut self.chooser, outlook, sliding))
+                .flatten(),
+        )
     }
 
     /// Tries one segment by the cheapest method, and returns the time that it covered. That is no

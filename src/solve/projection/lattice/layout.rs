@@ -3,6 +3,8 @@
 //! Each line gets one extent of the vectors: its span, and around it zeros as far as the lines
 //! that it flows into reach. So every inflow is a plain run of the same length as its line.
 
+use std::ops::Range;
+
 use super::distribution::{Distribution, Level, Row};
 use super::region::Region;
 use super::span::{Cache, Span};
@@ -10,6 +12,8 @@ use super::{Lattice, exit_code, role_of};
 use crate::solve::Role;
 use crate::solve::matrix::factors::Coordinates;
 use crate::solve::matrix::lines::{Inflow, Lines};
+use crate::solve::matrix::product::Product;
+use crate::solve::matrix::tiles::{Matrix, Tiler};
 use crate::solve::matrix::vector::{LANES, norm};
 use crate::solve::transient::generator::{Generator, Locator, Term};
 use crate::solve::transient::polynomial::Polynomial;
@@ -48,7 +52,8 @@ struct Transfer {
 }
 
 impl Layout {
-    /// `region` must have been cut to its live states. `signals` are those of the lattice's phase.
+    /// `region` must have been cut to its live states. `signals` are those of the lattice's phase,
+    /// which must have none if it has events.
     pub fn new(lattice: &mut Lattice, region: &Region, signals: &[Polynomial]) -> Self {
         let mut row_of = vec![None; lattice.lines.len()];
         region.lines.iter().zip(0..).for_each(|(&line, row)| row_of[line as usize] = Some(row));
@@ -57,7 +62,8 @@ impl Layout {
             region.lines.iter().map(|&line| region.span(line).padded()).collect();
         transfers.iter().for_each(|t| extents[t.source] = extents[t.source].hull(t.reads));
 
-        let (mut rows, mut exit_rates) = (Vec::with_capacity(extents.len()), Vec::new());
+        // Tiles, which detours need, begin and end with an empty block.
+        let (mut rows, mut exit_rates) = (Vec::new(), vec![exit_code(Role::Lost); LANES]);
         exit_rates.reserve(extents.iter().map(|extent| extent.len() + LANES).sum());
         for (&line, extent) in region.lines.iter().zip(&extents) {
             let span = region.span(line);
@@ -71,8 +77,14 @@ impl Layout {
             *used = used.hull(span);
         }
         let all = Vec::from_iter((0..lattice.channels()).map(|at| Some(lattice.level(at))));
-        let (whole, leaks) =
+        exit_rates.resize(exit_rates.len().next_multiple_of(LANES) + LANES, exit_code(Role::Lost));
+        let (lines, mut leaks) =
             (matrix(lattice, &rows, &transfers, &all), Leaks::new(lattice, region, &rows, &all));
+        let detours = leaks.add_detours(lattice, &rows, &row_of, &exit_rates);
+        let whole: Box<dyn Product> = match detours.is_empty() {
+            true => Box::new(lines),
+            false => Box::new(with_detours(&lines, &detours, &exit_rates)),
+        };
         let term = |(at, signal): (usize, &Polynomial)| {
             let is_own = |channel| (lattice.signal(channel) == Some(at)).then_some(1.0);
             let own = Vec::from_iter((0..lattice.channels()).map(is_own));
@@ -91,8 +103,7 @@ impl Layout {
         let terms = signals.iter().enumerate().map(term).collect();
         let setup_cost = setup_cost(exit_rates.len(), rows.len(), lattice.channels());
         let locator = Some(locator(lattice, &rows));
-        let mut generator =
-            Generator::of_matrix(Box::new(whole), exit_rates, leaks.entries, locator);
+        let mut generator = Generator::of_matrix(whole, exit_rates, leaks.entries, locator);
         generator.terms = terms;
         Self { generator, rows, row_of, outlets: leaks.outlets, setup_cost }
     }
@@ -201,6 +212,22 @@ fn matrix(lattice: &Lattice, rows: &[Row], transfers: &[Transfer], factors: &Fac
     matrix
 }
 
+/// Detours, each as its row, column and rate, do not run along the lines. So all become tiles.
+fn with_detours(lines: &Lines, detours: &[(usize, usize, f64)], exit_rates: &[f64]) -> Matrix {
+    let fill = |positions: Range<usize>, tiler: &mut Tiler| {
+        let mut add = |row: usize, column: usize, rate: f64| {
+            if exit_rates[row].min(exit_rates[column]) >= 0.0 {
+                tiler.add(row as u32, column as u32, rate);
+            }
+        };
+        if positions.start == 0 {
+            lines.for_each_entry(&mut add);
+            detours.iter().for_each(|&(row, column, rate)| add(row, column, rate));
+        }
+    };
+    Matrix::build(exit_rates.len(), detours.len(), fill).0
+}
+
 #[derive(Default)]
 struct Leaks {
     entries: Vec<(u32, Role, f64)>,
@@ -214,6 +241,43 @@ impl Leaks {
             factor.inspect(|&factor| leaks.add_channel(lattice, region, rows, (channel, factor)));
         }
         leaks
+    }
+
+    /// Adds each detour whose target is not a live state of the projection, and returns the others.
+    fn add_detours(
+        &mut self,
+        lattice: &mut Lattice,
+        rows: &[Row],
+        row_of: &[Option<u32>],
+        exit_rates: &[f64],
+    ) -> Vec<(usize, usize, f64)> {
+        let live_position = |line: u32, place: i64| {
+            let row = &rows[(*row_of.get(line as usize)?)? as usize];
+            let position = row.span.contains(place).then(|| row.positions(Span::at(place)).start);
+            position.filter(|&at| exit_rates[at] >= 0.0)
+        };
+        let mut inside = Vec::new();
+        for row in rows {
+            for detour in lattice.lines[row.line as usize].detours.clone() {
+                let Some(source) = live_position(row.line, detour.place) else { continue };
+                let (line, place) = detour.target;
+                if let Some(target) = live_position(line, place) {
+                    inside.push((target, source, detour.rate));
+                    continue;
+                }
+                let role = role_of(lattice.exit_codes(line, Span::at(place))[0]);
+                let is_outlet = role == Role::Live;
+                self.entries.push((
+                    source as u32,
+                    if is_outlet { Role::Lost } else { role },
+                    detour.rate,
+                ));
+                self.outlets.push(is_outlet.then_some(detour.target));
+                let used = &mut lattice.lines[line as usize].used;
+                *used = if is_outlet { *used } else { used.hull(Span::at(place)) };
+            }
+        }
+        inside
     }
 
     /// Adds each transition of a channel whose target is not a live state of the projection.

@@ -7,6 +7,7 @@
 //! a *level* that it does not pass for a while.
 
 pub mod basis;
+pub mod detours;
 pub mod distribution;
 pub mod footprint;
 pub mod layout;
@@ -20,6 +21,7 @@ use crate::expr::Compiled;
 use crate::network::{Phase, Timing, Variable};
 use crate::solve::Role;
 use basis::{Basis, Change};
+use detours::{DIVERTED, Detour};
 use span::{Cache, Span};
 
 /// Stands for a rate that is negative or not finite.
@@ -85,12 +87,17 @@ pub struct Line {
     /// Whether any state so far is not live.
     pub has_holes: bool,
     exit_codes: Cache,
+    /// Those from the places that were `searched`, which all with an exit code have been.
+    pub detours: Vec<Detour>,
+    searched: Span,
 }
 
 struct Channel {
     reads: Vec<usize>,
     /// Which of the phase's signals multiplies its rate.
     signal: Option<usize>,
+    /// Whether it changes what the trigger of an event reads.
+    is_watched: bool,
     /// Whether its rate is the same all along a line.
     is_constant: bool,
     /// By the values that it reads at a line's origin: lines that agree in them share a table.
@@ -113,6 +120,8 @@ pub struct Lattice<'a> {
     table_of: Vec<u32>,
     pub tables: Vec<Cache>,
     pub roles: Roles,
+    /// How many the lines have.
+    pub detours: usize,
 }
 
 /// The change of each channel, if the phase is a walk on a lattice.
@@ -126,8 +135,9 @@ pub fn changes(phase: &Phase, variables: &[Variable]) -> Option<Vec<Change>> {
         let factors = phase.timing(channel) != Timing::ByState;
         (factors && change.iter().any(|&by| by != 0)).then_some(change)
     };
-    let is_plain = !phase.has_state_events() && (1..=MOST_CHANNELS).contains(&phase.channels());
-    is_plain.then(|| (0..phase.channels()).map(change).collect())?
+    (1..=MOST_CHANNELS)
+        .contains(&phase.channels())
+        .then(|| (0..phase.channels()).map(change).collect())?
 }
 
 /// A state with whole numbers for its values.
@@ -169,14 +179,17 @@ impl<'a> Lattice<'a> {
         basis: Basis,
         roles: Roles,
     ) -> Self {
-        let channel = |channel| {
-            let reads = phase.rate_reads(channel);
+        let watched = Vec::from_iter(phase.events().flat_map(|event| event.trigger.slots()));
+        let channel = |channel: usize| {
+            let is_watched = watched.iter().any(|&slot| moves[channel][slot] != 0);
+            let mut reads = phase.rate_reads(channel);
+            reads.extend(watched.iter().filter(|_| is_watched));
             let is_constant = reads.iter().all(|&slot| basis.axis(basis.along)[slot] == 0);
             let signal = match phase.timing(channel) {
                 Timing::Signal(signal) => Some(signal),
                 _ => None,
             };
-            Channel { reads, signal, is_constant, tables: HashMap::default() }
+            Channel { reads, signal, is_watched, is_constant, tables: HashMap::default() }
         };
         let channels = (0..phase.channels()).map(channel).collect();
         for axis in 0..basis.rank() {
@@ -197,6 +210,7 @@ impl<'a> Lattice<'a> {
             table_of,
             tables,
             roles,
+            detours: 0,
         }
     }
 
@@ -273,6 +287,8 @@ impl<'a> Lattice<'a> {
             used: Span::default(),
             has_holes: false,
             exit_codes: Cache::default(),
+            detours: Vec::new(),
+            searched: Span::default(),
         });
         self.links.resize(self.lines.len() * self.moves.len(), Link { line: UNKNOWN, shift: 0 });
         self.table_of.resize(self.lines.len() * self.channels.len(), UNKNOWN);
@@ -364,6 +380,13 @@ impl<'a> Lattice<'a> {
                 pairs.for_each(|(sum, &rate)| add(sum, rate));
             }
         }
+        if self.channels[channel].is_watched {
+            self.search_for_detours(line, span);
+            let detours = self.lines[line as usize].detours.iter();
+            for detour in detours.filter(|it| it.channel == channel && span.contains(it.place)) {
+                add(&mut sums[(detour.place - span.start) as usize], detour.rate);
+            }
+        }
     }
 
     fn work_out(&mut self, line: u32, span: Span) -> Vec<f64> {
@@ -389,7 +412,7 @@ impl<'a> Lattice<'a> {
     fn tabulate(&mut self, line: u32, channel: usize, span: Span) {
         let (origin, at) =
             (&self.lines[line as usize].origin, line as usize * self.channels.len() + channel);
-        let Channel { reads, is_constant, tables, .. } = &mut self.channels[channel];
+        let Channel { reads, is_watched, is_constant, tables, .. } = &mut self.channels[channel];
         if self.table_of[at] == UNKNOWN {
             let key = reads.iter().map(|&slot| origin[slot]).collect();
             self.table_of[at] = *tables.entry(key).or_insert_with(|| {
@@ -398,9 +421,20 @@ impl<'a> Lattice<'a> {
             });
         }
         let work_out = |span: Span| {
-            let mut rates = Vec::with_capacity(span.len());
+            let (mut rates, mut next) = (Vec::with_capacity(span.len()), Vec::new());
+            let mut sets_off_event = |state: &[f64]| {
+                next.clear();
+                next.extend(state.iter().zip(&self.moves[channel]).map(|(x, &by)| x + by as f64));
+                self.phase.sets_off_event(state, &next)
+            };
             let rate = |state: &[f64]| {
-                rates.push(self.phase.state_rate(channel, state).unwrap_or(INVALID))
+                // No other zero may have its sign.
+                let rate = self.phase.state_rate(channel, state).unwrap_or(INVALID) + 0.0;
+                rates.push(if rate > 0.0 && *is_watched && sets_off_event(state) {
+                    DIVERTED
+                } else {
+                    rate
+                });
             };
             walk(origin, self.basis.axis(self.basis.along), &self.is_count, span, rate);
             rates

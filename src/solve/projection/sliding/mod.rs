@@ -93,7 +93,9 @@ pub fn slide(lattice: &mut Lattice, start: &Start, settings: &Settings) -> Resul
         if steps % BETWEEN_CHECKS == 0 {
             start.effort.check()?;
             (step_cost, states) = slider.size();
-            if states.max(slider.lattice.lines.len()) > start.most_states {
+            if states.max(slider.lattice.lines.len()).max(slider.lattice.detours)
+                > start.most_states
+            {
                 return Err(Halt::Unsuited);
             }
             if slider.absorbed()[Role::Lost as usize] > settings.most_too_fast {
@@ -108,6 +110,9 @@ pub fn slide(lattice: &mut Lattice, start: &Start, settings: &Settings) -> Resul
             }
         }
         slider.signals.weigh(&slider.pieces, &slider.from, steps, rate * duration, &team);
+        if slider.lattice.detours > 0 {
+            slider.deposit(least);
+        }
         (steps, cost) = (steps + 1, cost + step_cost);
         let ([exactly, time], at_least) = (weights(steps), poisson.at(steps - 1).1);
         slider.step(Scalars { rate, least, exactly, time, at_least }, &team);
@@ -265,6 +270,30 @@ impl<'l, 'a> Slider<'l, 'a> {
                 factor: constant.unwrap_or(1.0) / self.rate,
             };
             *count += 1;
+        }
+    }
+
+    /// Tells each track what the detours bring it in the next step, but for amounts up to `least`.
+    fn deposit(&mut self, least: f64) {
+        let mut deposits = Vec::new();
+        for (piece, Piece { tracks, .. }) in self.pieces.iter_mut().enumerate() {
+            for (index, track) in tracks.iter_mut().enumerate() {
+                track.deposits.clear();
+                for detour in &self.lattice.lines[track.line as usize].detours {
+                    let signal = self.lattice.signal(detour.channel);
+                    let from = &signal.map_or(&self.from, |at| &self.signals.weighed[at])[piece];
+                    if from.spans[index].contains(detour.place) && !detour.rate.is_nan() {
+                        let mass = from.values[(detour.place - track.origin) as usize];
+                        let amount = mass * detour.rate / self.rate;
+                        let is_kept = !(0.0..=least).contains(&amount);
+                        deposits.extend(is_kept.then_some((piece, detour.target, amount)));
+                    }
+                }
+            }
+        }
+        for (piece, (line, place), amount) in deposits {
+            let id = self.track(line, piece);
+            self.pieces[id.piece()].tracks[id.index()].deposits.push((place, amount));
         }
     }
 

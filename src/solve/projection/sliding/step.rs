@@ -43,6 +43,8 @@ pub struct Track {
     /// A part of the room in which all states are live and none is too fast.
     pub live: Span,
     pub inflows: usize,
+    /// What events bring to its places in this step.
+    pub deposits: Vec<(i64, f64)>,
     /// Whether the lines that it flows into know of it.
     pub is_source: bool,
 }
@@ -223,6 +225,9 @@ impl<'s> Step<'s> {
                         let reached = self.source(inflow).spans[inflow.source.index()];
                         span = span.hull(reached.shifted(inflow.shift));
                     }
+                    for &(place, _) in &track.deposits {
+                        span = span.hull(Span::at(place));
+                    }
                     span = span.overlap(track.valid);
                     if track.room.hull(span) != track.room {
                         pending.push((id, Some(span)));
@@ -233,6 +238,9 @@ impl<'s> Step<'s> {
                         continue;
                     }
                     self.multiply(id, span, inflows, &mut runs, &mut to.values);
+                    for &(place, amount) in &track.deposits {
+                        to.values[(place - track.origin) as usize] += amount;
+                    }
                     if !self.weighed.is_empty() {
                         sums.raised += raise(&mut to.values[span.padded().from(track.origin)]);
                     }
