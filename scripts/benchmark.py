@@ -25,11 +25,15 @@ from command import PROJECT, Json, fixture, print_table, program
 SMALL = ["010to100_G0", "100to010_G0", "011to000_G1", "111to100_G0"]
 LARGE = ["000to011_G1", "011to101_G1", "101to011_G1", "010to111_G0"]
 # Seconds. A run that does not reach its target counts as this long.
-TIMEOUT = 60
+TIMEOUT = 20
 # A 99% interval reaches this many standard errors to each side.
 STANDARD_ERRORS = 2.576
 # A run that is shorter than this many seconds is repeated, and its median taken.
 SHORT = 0.5
+TEXTBOOK = PROJECT / "fixtures/textbook"
+# No method reaches its target, so only its own question is asked.
+UNSOLVED = "lotka_volterra"
+WITH_SIGNAL = ["sir", "two_stage", "heat_shock", "large_birth_death"]
 
 
 @dataclass
@@ -185,7 +189,7 @@ def circuits(names: list[str]) -> None:
 
 def in_turns(programs: list[object], question: list[object]) -> list[Run]:
     """One run of each program, so that a slow spell of the machine falls on all of them."""
-    words = [*question, "--no-export", "--json"]
+    words = [*question, "--no-export", "--json", "-v"]
     runs = [[measure(command, *words)] for command in programs]
     for _ in range(4):
         for command, own in zip(programs, runs, strict=True):
@@ -201,20 +205,96 @@ def simulator_seconds(question: list[object], chance: float, window: float) -> f
     return run.seconds / runs * chance * (1 - chance) * (2 * STANDARD_ERRORS / window) ** 2
 
 
+@dataclass
+class Textbook:
+    """A row of QUESTIONS.tsv, with the time and the first species of its question."""
+
+    name: str
+    property: str
+    truth: tuple[float, float]
+    time: str
+    species: str
+
+    def file(self) -> Path:
+        return TEXTBOOK / f"{self.name}.xml"
+
+
+def textbook_cases() -> list[Textbook]:
+    rows = csv.DictReader((TEXTBOOK / "QUESTIONS.tsv").read_text().splitlines(), delimiter="\t")
+    return [
+        Textbook(
+            Path(row["file"]).stem,
+            row["property"],
+            (float(row["truth_from"]), float(row["truth_to"])),
+            *re.findall(r"F<?=(\d+) (\w+)", row["property"])[0],
+        )
+        for row in rows
+    ]
+
+
+def seconds_to_target(run: Run) -> float:
+    return TIMEOUT if "stopped" in run.report else run.seconds
+
+
+def timed(*question: object) -> Run:
+    return in_turns([program()], [*question, "--simulate", 0, "--timeout", TIMEOUT])[0]
+
+
+def kinds() -> None:
+    """A probability, a mean and a distribution at one time."""
+    rows = []
+    for case in (case for case in textbook_cases() if case.name != UNSOLVED):
+        runs = [
+            timed(case.file(), "-p", case.property.replace("F<=", "F=")),
+            timed(case.file(), "-p", f'R{{"{case.species}"}}=? [ I={case.time} ]'),
+            timed(
+                case.file(), f"--distribution={case.species}", "--time", case.time, "--window", 1e-3
+            ),
+        ]
+        chance, mean, distribution = map(seconds_to_target, runs)
+        row = [case.name, f"{chance:.3g}", *ratio(mean, chance), *ratio(distribution, chance)]
+        rows.append([*row, f"{max(run.peak_bytes for run in runs) / 1e6:.0f}"])
+        print(*rows[-1], file=sys.stderr)
+    header = ["model", "probability, s", "mean, s", "ratio", "distribution, s", "ratio", "most MB"]
+    print_table(header, rows)
+
+
+def signals() -> None:
+    """Each rate in turn is multiplied by 1 + sin(2 pi time/T)/2, with the T of the question."""
+    rows = []
+    for case in (case for case in textbook_cases() if case.name in WITH_SIGNAL):
+        clock = '<csymbol definitionURL="http://www.sbml.org/sbml/symbols/time">t</csymbol>'
+        angle = f"<apply><times/><cn>{2 / float(case.time)}</cn><pi/>{clock}</apply>"
+        sine = f"<apply><times/><cn>0.5</cn><apply><sin/>{angle}</apply></apply>"
+        signal = f"<apply><plus/><cn>1</cn>{sine}</apply>"
+        text, times = case.file().read_text(), []
+        for law in re.finditer(r"<kineticLaw>\s*<math[^>]*>(.*?)</math>", text, re.DOTALL):
+            product = f"<apply><times/>{law[1]}{signal}</apply>"
+            with tempfile.TemporaryDirectory() as folder:
+                model = Path(folder, "m.xml")
+                model.write_text(text[: law.start(1)] + product + text[law.end(1) :])
+                times.append(seconds_to_target(timed(model, "-p", case.property)))
+        without = seconds_to_target(timed(case.file(), "-p", case.property))
+        each = ", ".join(f"{seconds / without:.1f}" for seconds in times)
+        rows.append([case.name, f"{without:.3g}", f"{max(times):.3g}", each])
+        print(*rows[-1], file=sys.stderr)
+    print_table(["model", "constant, s", "slowest with a signal, s", "ratio for each rate"], rows)
+
+
 def textbook() -> None:
-    folder, rows, gains = PROJECT / "fixtures/textbook", [], []
+    rows, gains = [], []
     programs: list[object] = [program(), *filter(None, [os.environ.get("EARLIER")])]
-    for case in csv.DictReader((folder / "QUESTIONS.tsv").read_text().splitlines(), delimiter="\t"):
-        question: list[object] = [folder / case["file"], "-p", case["property"]]
+    for case in textbook_cases():
+        question: list[object] = [case.file(), "-p", case.property]
         runs = in_turns(programs, [*question, "--timeout", TIMEOUT])
-        seconds = [TIMEOUT if "stopped" in run.report else run.seconds for run in runs]
-        result, low, high = runs[0].report["results"][0], case["truth_from"], case["truth_to"]
-        if result["upper"] < float(low) or float(high) < result["lower"]:
-            sys.exit(f"{case['file']}: {result} misses the answer")
-        row = [Path(case["file"]).stem, f"{result['lower']:.5f}, {result['upper']:.5f}"]
-        row += [str(runs[0].report["chain"]["states"]), f"{runs[0].peak_bytes / 1e6:.0f}"]
+        seconds = [seconds_to_target(run) for run in runs]
+        result, (low, high) = runs[0].report["results"][0], case.truth
+        if result["upper"] < low or high < result["lower"]:
+            sys.exit(f"{case.name}: {result} misses the answer")
+        row = [case.name, f"{result['lower']:.5f}, {result['upper']:.5f}"]
+        row += [str(runs[0].report["statistics"]["peak_states"]), f"{runs[0].peak_bytes / 1e6:.0f}"]
         row += [f"{seconds[0]:.3g}", *ratio(seconds[1] if seconds[1:] else None, seconds[0])]
-        simulated = simulator_seconds(question, float(low), 1e-3)
+        simulated = simulator_seconds(question, low, 1e-3)
         rows.append([*row, f"{simulated:.0f}", f"{simulated / seconds[0]:.0f}"])
         gains.append(seconds[-1] / seconds[0])
         print(*rows[-1], file=sys.stderr)
@@ -286,6 +366,8 @@ def reading() -> None:
 def main() -> None:
     parts = {
         "textbook": textbook,
+        "kinds": kinds,
+        "signals": signals,
         "earlier": against_earlier,
         "stamina": against_stamina,
         "solvers": against_solvers,

@@ -3,6 +3,7 @@
 mod accuracy;
 mod budgets;
 mod closed_forms;
+mod events;
 mod holes;
 mod indicator;
 mod statistics;
