@@ -267,14 +267,16 @@ def signals() -> None:
         angle = f"<apply><times/><cn>{2 / float(case.time)}</cn><pi/>{clock}</apply>"
         sine = f"<apply><times/><cn>0.5</cn><apply><sin/>{angle}</apply></apply>"
         signal = f"<apply><plus/><cn>1</cn>{sine}</apply>"
+        # A signal can make the answer rare, and its digits would be another question.
+        question = ["-p", case.property, "--window", 1e-3]
         text, times = case.file().read_text(), []
         for law in re.finditer(r"<kineticLaw>\s*<math[^>]*>(.*?)</math>", text, re.DOTALL):
             product = f"<apply><times/>{law[1]}{signal}</apply>"
             with tempfile.TemporaryDirectory() as folder:
                 model = Path(folder, "m.xml")
                 model.write_text(text[: law.start(1)] + product + text[law.end(1) :])
-                times.append(seconds_to_target(timed(model, "-p", case.property)))
-        without = seconds_to_target(timed(case.file(), "-p", case.property))
+                times.append(seconds_to_target(timed(model, *question)))
+        without = seconds_to_target(timed(case.file(), *question))
         each = ", ".join(f"{seconds / without:.1f}" for seconds in times)
         rows.append([case.name, f"{without:.3g}", f"{max(times):.3g}", each])
         print(*rows[-1], file=sys.stderr)

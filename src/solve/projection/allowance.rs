@@ -65,12 +65,7 @@ impl Share {
 
     /// The norm error that the method may make.
     pub fn for_method(self) -> f64 {
-        self.on_each_side(self.for_tail())
-    }
-
-    /// The norm error that widens the bounds by `window` on each side.
-    pub fn on_each_side(self, window: f64) -> f64 {
-        2.0 * window / self.norm_weight
+        2.0 * self.for_tail() / self.norm_weight
     }
 
     /// For a projection of this many `states`. Accuracy is cheap in a small one, so it leaves most of

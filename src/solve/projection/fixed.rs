@@ -40,11 +40,6 @@ const FIRST_SPEED_FACTOR: f64 = 1.2;
 const SPEED_GAIN: f64 = 0.12;
 const SPEED_CHANGE: RangeInclusive<f64> = 0.8..=1.4;
 
-/// The cut ends that sliding leaves are rough, which a first segment after it may pay for with this
-/// share of the window that is left. Tuned on large_birth_death.
-const FOR_ROUGH_START: f64 = 0.005;
-/// Each further one gets this many times what the last got.
-const ROUGHNESS_DECAY: f64 = 0.7;
 /// After a leak, the projection also gets this many times the way that the mass went, once more.
 const RETRY_REACH: f64 = 1.0;
 /// A step's length is set by the fastest state. So no state is foreseen that is faster than those
@@ -70,8 +65,6 @@ pub struct FixedProjections {
     /// The greatest exit rate of the states that mattered in the last attempt, or 0 if that is no
     /// guide.
     fastest: f64,
-    /// The share of the window that the next segment may pay for a rough start.
-    for_roughness: f64,
     /// Whether the last attempt failed because its projection was too small.
     pub has_leaked: bool,
 }
@@ -90,7 +83,6 @@ impl FixedProjections {
             threshold: 1.0,
             speed_factor: FIRST_SPEED_FACTOR,
             fastest: 0.0,
-            for_roughness: FOR_ROUGH_START,
             has_leaked: false,
         }
     }
@@ -98,8 +90,7 @@ impl FixedProjections {
     /// Takes note of a segment that was done by sliding.
     pub fn follow(&mut self, duration: f64, now: &Distribution) {
         self.history.record(duration, now.clone());
-        (self.outlets, self.wanted, self.for_roughness) =
-            (Region::default(), Region::default(), FOR_ROUGH_START);
+        (self.outlets, self.wanted) = Default::default();
     }
 
     /// Learns from a segment that lost `miss` times its aim.
@@ -164,14 +155,12 @@ impl FixedProjections {
             chooser.spent += layout.setup_cost;
             return Ok(None);
         }
-        let norm_error =
-            share.for_method().max(share.on_each_side(self.for_roughness * share.rest));
         let task = Task {
             generator,
             start: &mass,
             duration,
             keep_end: true,
-            norm_error,
+            norm_error: share.for_method(),
             most_lost,
             effort: start.effort,
         };
@@ -211,7 +200,6 @@ impl FixedProjections {
             .zip(&transient.end)
             .for_each(|(mean, &end)| *mean = end.min(MOST_OVER_MEAN * *mean));
         (self.wanted, self.outlets) = (wanted, layout.outlets(&smooth.mass, level));
-        self.for_roughness *= ROUGHNESS_DECAY;
         let least = level.least / (1.0 + generator.fastest() * duration);
         let fastest = smooth.fastest(lattice, least);
         self.history.record(attempt.duration, smooth);

@@ -21,6 +21,7 @@ use crate::solve::expectation::WeightedSum;
 use crate::solve::matrix::vector::norm;
 use crate::solve::transient::choice::{Choice, Chooser};
 use crate::solve::transient::method::{Offer, Outlook};
+use crate::solve::transient::polynomial::VARYING_COST;
 use crate::solve::transient::{squaring, uniformization};
 use crate::solve::{Absorbed, Effort};
 
@@ -28,8 +29,6 @@ use crate::solve::{Absorbed, Effort};
 
 /// The nanoseconds of a step in a projection of one state.
 const FIRST_STEP_COST: f64 = 100.0;
-/// A step takes about this many times as long where rates vary.
-const VARYING_COST: f64 = 3.0;
 /// After this many repeats, mass is flowing where no projection helps: into invalid states.
 const MOST_REPEATS: usize = 60;
 /// A pass makes way for matrix squaring only after this many nanoseconds on one stretch, since a few
@@ -226,7 +225,6 @@ impl<'a> MovingProjection<'a> {
             0.0 => self.rest(reach),
             _ => self.segment(reach, stretch.end)?,
         };
-        self.signals.after_attempt(done);
         self.time = if done >= stretch.end - self.time { stretch.end } else { self.time + done };
         stretch.repeats = if done > 0.0 { 0 } else { stretch.repeats + 1 };
         let (lines, states) = (self.distribution.rows.len(), self.distribution.mass.len());
@@ -252,6 +250,7 @@ impl<'a> MovingProjection<'a> {
         let mut times = self.distribution.clone();
         times.mass.iter_mut().for_each(|mass| *mass *= duration);
         self.earn(&times);
+        self.signals.after_sliding(duration, true);
         self.allowance.pass(duration, self.limits.effort.budget);
         duration
     }
@@ -293,7 +292,7 @@ impl<'a> MovingProjection<'a> {
             positions,
             lines,
             left,
-            longest: self.switching.longest().min(reach),
+            longest: self.switching.longest(),
             varies,
             norm_error,
             spent: 0.0,
@@ -313,8 +312,8 @@ impl<'a> MovingProjection<'a> {
         )
     }
 
-    /// Tries one segment by the cheapest method, and returns the time that it covered. That is no
-    /// more than `reach`, on the way to `end`.
+    /// Tries one segment by the cheapest method, and returns the time that it covered. The levels of the
+    /// signals hold for `reach` of the way to `end`.
     fn segment(&mut self, reach: f64, end: f64) -> Result<f64, Halt> {
         let left = end - self.time;
         let whole = self.allowance.share(&self.absorbed, left);
@@ -323,7 +322,11 @@ impl<'a> MovingProjection<'a> {
         }
         let (Size { fastest, positions, .. }, effort) = (self.size, self.limits.effort);
         let (sliding, mut choice) = self.choose([reach, left], whole.for_method());
-        let offered = choice.map_or(sliding, |choice| choice.offer).duration;
+        let mut offered = choice.map_or(sliding, |choice| choice.offer).duration;
+        if offered > reach && choice.is_some() {
+            self.signals.reach = offered;
+            offered = offered.min(self.signals.look_ahead(&mut self.lattice, [self.time, end]).0);
+        }
         let norm_error = |duration| {
             self.allowance.share(&self.absorbed, duration).for_size(positions).for_method()
         };
@@ -363,7 +366,9 @@ impl<'a> MovingProjection<'a> {
             None => {
                 let (segment, cost) =
                     self.sliding.attempt(&mut self.lattice, &start, duration, share)?;
+                let cost = if signals.is_empty() { cost } else { VARYING_COST * cost };
                 self.chooser.spent = spent + cost;
+                self.signals.after_sliding(duration, segment.is_some());
                 self.switching.after_sliding(cost);
                 segment.inspect(|done| self.fixed.follow(duration, &done.distribution))
             }

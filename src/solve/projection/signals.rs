@@ -6,7 +6,8 @@ use super::lattice::distribution::Distribution;
 use crate::expr::tight_range;
 use crate::solve::transient::polynomial::Polynomial;
 
-/// A segment is at most this many times as long as the last, or as an attempt that failed over this.
+/// A segment that slides is at most this many times as long as the last, or as much shorter if that
+/// failed.
 const GROWTH: f64 = 2.0;
 /// A signal's level is set this many times as high as the signal will rise, and stays until that is
 /// too low, or too high by as much again.
@@ -18,15 +19,13 @@ const REMAINDER_SHARE: f64 = 0.2;
 const MOST_HALVINGS: usize = 60;
 
 pub struct Signals {
-    /// The longest that the next segment may be.
-    reach: f64,
-    /// The length of the last attempt.
-    tried: f64,
+    /// How far ahead the levels are to hold.
+    pub reach: f64,
 }
 
 impl Default for Signals {
     fn default() -> Self {
-        Self { reach: f64::INFINITY, tried: f64::INFINITY }
+        Self { reach: f64::INFINITY }
     }
 }
 
@@ -47,7 +46,7 @@ impl Signals {
         let levels: Vec<f64> = signals.iter().zip(lattice.levels()).map(level).collect();
         // A range over a long time may be far too wide.
         if levels.iter().any(|level| !level.is_finite()) && now + reach / GROWTH > now {
-            return Self { reach: reach / GROWTH, ..*self }.look_ahead(lattice, [now, end]);
+            return Self { reach: reach / GROWTH }.look_ahead(lattice, [now, end]);
         }
         let is_changed = levels != lattice.levels();
         if is_changed {
@@ -59,7 +58,7 @@ impl Signals {
     /// The signals as polynomials from `now` for as much of `duration` as they can be, and how much
     /// that is. `norm_error` is what a segment of some length may add.
     pub fn enclose(
-        &mut self,
+        &self,
         (lattice, distribution): (&mut Lattice, &Distribution),
         [now, stop]: [f64; 2],
         mut duration: f64,
@@ -79,7 +78,6 @@ impl Signals {
         for _ in 0..MOST_HALVINGS {
             let end =
                 if duration < stop - now { (now + duration).max(now.next_up()) } else { stop };
-            self.tried = end - now;
             let each = REMAINDER_SHARE * norm_error(duration) / signals.len() as f64;
             let enclosed = signals.iter().zip(&fastest).map(|(signal, fastest)| {
                 let allowed = each / (2.0 * duration * fastest);
@@ -93,8 +91,7 @@ impl Signals {
         None
     }
 
-    /// Takes note of an attempt that `covered` this time, which is 0 if it failed.
-    pub fn after_attempt(&mut self, covered: f64) {
-        self.reach = if covered > 0.0 { GROWTH * covered } else { self.tried / GROWTH };
+    pub fn after_sliding(&mut self, duration: f64, is_done: bool) {
+        self.reach = if is_done { GROWTH * duration } else { duration / GROWTH };
     }
 }

@@ -10,6 +10,8 @@ const LOW_DEGREE: usize = 6;
 const ROUNDINGS: f64 = 8.0;
 /// A value that is wider than this share of its size has a jump in it, which is no rounding.
 const MOST_ROUNDING: f64 = 1e-6;
+/// A step of an explicit method takes about this many times as long where rates vary.
+pub const VARYING_COST: f64 = 4.0;
 
 #[derive(Clone)]
 pub struct Polynomial {

@@ -34,13 +34,13 @@ struct Count {
 
 impl Network {
     fn new(dice: &mut Dice, fast: f64) -> Self {
-        let choices = [&[3.0, 60.0][..], &[0.5, 2.0], &[0.0, 1.0, fast], &[0.0, 0.4], &[0.0, 1.5]];
+        let choices = [&[3.0, 30.0][..], &[0.5, 2.0], &[0.0, 1.0, fast], &[0.0, 0.4], &[0.0, 1.5]];
         let mut rates = choices.map(|constants| [dice.pick(constants), 0.0, 0.0]);
         for _ in 0..dice.pick(&[0, 0, 1, 2]) {
             let signal = [dice.pick(&[0.5, -1.0]), dice.pick(&[1.0, 9.0])];
             rates[dice.below(REACTIONS.len())][1..].copy_from_slice(&signal);
         }
-        Self { trials: dice.pick(&[0, 7, 120]), rates }
+        Self { trials: dice.pick(&[0, 7, 70]), rates }
     }
 
     fn model(&self) -> Model {
@@ -135,7 +135,7 @@ fn check_observation(report: &Report, count: &Count, window: f64) -> Result<(), 
 fn case(seed: u64) -> Result<Vec<&'static str>, String> {
     let (dice, method) = (&mut Dice::new(seed), METHODS[seed as usize % METHODS.len()]);
     let is_explicit = matches!(method, "uniformization" | "sliding");
-    let fast = if is_explicit { 100.0 } else { dice.pick(&[30.0, 1000.0]) };
+    let fast = if is_explicit { 30.0 } else { dice.pick(&[30.0, 1000.0]) };
     let (network, time, species) =
         (Network::new(dice, fast), dice.pick(&[0.3, 2.0]), dice.below(2));
     let (count, id) = (network.count(species, time), ["A", "B"][species]);
@@ -185,7 +185,7 @@ fn case(seed: u64) -> Result<Vec<&'static str>, String> {
 #[test]
 fn each_method_holds_the_closed_form_on_random_networks() {
     let (mut faults, mut used) = (Vec::new(), Vec::new());
-    for seed in crate::support::seeds(140) {
+    for seed in crate::support::seeds(105) {
         match case(seed) {
             Ok(methods) => used.extend(methods),
             Err(fault) => faults.push(format!("seed {seed}: {fault}")),

@@ -16,7 +16,7 @@ const SLACK: f64 = 1e-7;
 
 struct Cell {
     threshold: usize,
-    /// Whether `X` keeps each molecule with the chance 1/2, and is not set to 1 while `Y` is halved.
+    /// Whether `X` keeps each molecule with the chance 1/2, and is not set to 0 while `Y` is halved.
     draws: bool,
     /// Of a sine on the birth of `X`.
     depth: f64,
@@ -27,7 +27,7 @@ impl Cell {
         let kept = format!("(min {} (@distrib/binomial X 0.5))", self.threshold - 1);
         let assignments = match self.draws {
             true => vec![("X", &*kept)],
-            false => vec![("X", "1"), ("Y", "(floor (/ Y 2))")],
+            false => vec![("X", "0"), ("Y", "(floor (/ Y 2))")],
         };
         let signal = format!("(* 12 (+ 1 (* {} (sin (* 3 time)))))", self.depth);
         let sbml = Sbml::new("X=0 Y=0")
@@ -56,7 +56,7 @@ impl Cell {
                 flow(at(x, y.max(1) - 1), y as f64);
                 match (x + 1 == most, self.draws) {
                     (false, _) => flow(at(x + 1, y), birth),
-                    (true, false) => flow(at(1, y / 2), birth),
+                    (true, false) => flow(at(0, y / 2), birth),
                     _ => (0..=most).for_each(|to| flow(at(to.min(x), y), birth * kept[to])),
                 }
             }

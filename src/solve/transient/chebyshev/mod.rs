@@ -15,6 +15,7 @@ mod signals;
 
 use super::generator::Transient;
 use super::method::{Attempt, Method, Offer, Outlook, Task};
+use super::polynomial::VARYING_COST;
 use crate::base::budget::Stopped;
 use crate::solve::effort::steps_between_checks;
 use crate::solve::matrix::product::Step;
@@ -206,7 +207,8 @@ impl Method for Chebyshev {
         let (transient, steps, rounding) =
             if is_in_range { segment(task)? } else { (None, 1, 0.0) };
         task.effort.budget.tally.steps("chebyshev", steps, transient.is_none());
-        let cost = STEP_COST * task.generator.matrix.cost() * steps as f64;
+        let for_signals = if outlook.varies { VARYING_COST } else { 1.0 };
+        let cost = STEP_COST * for_signals * task.generator.matrix.cost() * steps as f64;
         self.stale_at = outlook.spent + STALE_AFTER * cost;
         if transient.is_none() {
             (self.length, self.ceiling) = (AFTER_FAILURE * length, CEILING_SHARE * length);

@@ -7,9 +7,10 @@
 //! so the solves, with the rates held still, are repeated on what is left of those equations.
 //!
 //! Nothing rests on how well that goes. What is left of the equations is the series of the residual
-//! `A y - y'`, and a Markov chain never enlarges an error. The polynomials are orthonormal under the
-//! weight `exp(-τ)`, so by the Cauchy-Schwarz inequality none has an integral of its size up to `H`
-//! above `exp(H/2)`.
+//! `A y - y'`, and a Markov chain never enlarges an error. So each part of it counts by the
+//! integral of the size of its polynomial.
+
+use std::sync::LazyLock;
 
 use super::{cost, factoring_cost, fits_in_memory, guessed_cost, solve_cost};
 use crate::base::budget::Stopped;
@@ -19,6 +20,7 @@ use crate::solve::matrix::product::Step;
 use crate::solve::matrix::vector::{add_scaled, norm, sum_of_pairs};
 use crate::solve::transient::generator::{Generator, Transient};
 use crate::solve::transient::method::{Attempt, Method, Offer, Outlook, Task};
+use crate::solve::transient::polynomial::DEGREE;
 
 // Tuned on heat_shock and large_birth_death, with a sine on each rate in turn.
 
@@ -47,7 +49,20 @@ const MOST_REJECTED: usize = 6;
 /// A segment is no guide once this many times its cost has been spent.
 const STALE_AFTER: f64 = 8.0;
 /// The rounding of a sum over the series or of a product, relative to the sizes of its terms.
-const ROUNDING: f64 = 8.0 * f64::EPSILON;
+const ROUNDING: f64 = 4.0 * f64::EPSILON;
+
+/// Over a step, the integral of the size of each polynomial that a signal can lead to, and last
+/// that of the sum of the first [`TERMS`]. The midpoint rule is off by far less than is added.
+static SIZES: LazyLock<Vec<f64>> = LazyLock::new(|| {
+    let (points, mut sizes) = (1000, vec![0.0; TERMS + DEGREE + 1]);
+    let width = SHIFTS_PER_STEP / f64::from(points);
+    for point in 0..points {
+        let mut values = laguerre((f64::from(point) + 0.5) * width, TERMS + DEGREE);
+        values.push(values[..TERMS].iter().sum());
+        sizes.iter_mut().zip(values).for_each(|(sum, value)| *sum += 1.01 * width * value.abs());
+    }
+    sizes
+});
 
 #[derive(Default)]
 pub struct Laguerre {
@@ -253,20 +268,22 @@ impl Defects {
         let outflow = |vector: &[f64], rates: &[f64]| {
             2.0 * shift * sum_of_pairs(vector, rates, |value, rate| (value * rate).abs())
         };
-        let mut floor = ROUNDING * TERMS as f64 * norm(start);
-        for vector in series {
+        let mut floor = 0.0;
+        for (vector, size) in series.iter().zip(&*SIZES) {
             add_scaled(&mut jump, -1.0, vector);
             let mut defect = product(generator, vector, shift);
             add_scaled(&mut defect, 1.0, &jump);
             vectors.push(defect);
-            floor +=
-                ROUNDING * (outflow(vector, &generator.exit_rates) + TERMS as f64 * norm(vector));
+            let terms = outflow(vector, &generator.exit_rates)
+                + TERMS as f64 * (norm(start) + norm(vector));
+            floor += ROUNDING * size * terms;
         }
         let (mut beyond, mut flows) = (0.0, [0.0; 3]);
         for (term, signal) in generator.terms.iter().zip(signals) {
-            for (vector, own) in series.iter().zip(signal) {
-                let inexact = term.signal.remainder + ROUNDING * (norm(own) + term.signal.size());
-                floor += inexact * outflow(vector, &term.exit_rates);
+            for ((vector, own), size) in series.iter().zip(signal).zip(&*SIZES) {
+                let spread = sum_of_pairs(own, &SIZES, |weight, size| weight.abs() * size);
+                let inexact = size * (term.signal.remainder + ROUNDING * term.signal.size());
+                floor += (inexact + ROUNDING * spread) * outflow(vector, &term.exit_rates);
             }
             let values = laguerre(SHIFTS_PER_STEP, signal[0].len() + 1);
             for (k, values) in values.windows(2).enumerate() {
@@ -275,14 +292,14 @@ impl Defects {
                 let mut alone = vec![0.0; if k < TERMS { 0 } else { start.len() }];
                 let defect = vectors.get_mut(k).unwrap_or(&mut alone);
                 term.matrix.add_product(&weighed, &term.exit_rates, shift, defect);
-                beyond += live_norm(&alone, generator);
+                beyond += SIZES[k] * live_norm(&alone, generator);
             }
         }
-        let (most, jump) = ((SHIFTS_PER_STEP / 2.0).exp(), norm(&jump));
-        let unsolved = most * vectors.iter().map(|it| live_norm(it, generator)).sum::<f64>();
+        let each = vectors.iter().zip(&*SIZES);
+        let unsolved = each.map(|(defect, size)| size * live_norm(defect, generator)).sum();
         // The jump at the start counts itself, and in the derivative of each term.
-        let cut = jump + most * ((TERMS as f64).sqrt() * jump + beyond);
-        Self { vectors, unsolved, cut, floor: most * floor, flows }
+        let cut = (1.0 + SIZES[TERMS + DEGREE]) * norm(&jump) + beyond;
+        Self { vectors, unsolved, cut, floor, flows }
     }
 }
 

@@ -21,8 +21,8 @@ const USUAL_SOLVES: f64 = 0.75;
 const BETWEEN_BOUNDS: usize = 8;
 /// The memory of the ordered generator and the work space, in vectors.
 const OTHER_VECTORS: usize = 24;
-/// A segment is this many times its shift. Tuned on two_stage and the brusselator.
-const SHIFTS_PER_SEGMENT: f64 = 14.0;
+/// A segment is this many times its shift. Tuned on large_birth_death and the brusselator.
+const SHIFTS_PER_SEGMENT: f64 = 24.0;
 /// Where a projection has just moved, its edge is rough, and a space would spend its solves on that.
 /// So plain steps go first, for this share of the cost of the solves or of the time.
 const SMOOTHING: f64 = 0.2;
