@@ -122,7 +122,7 @@ fn a_closed_form_is_proven_only_while_it_keeps_its_digits() {
     };
     let is = |run: Run, kind: &str, mean: f64, slack: f64| {
         assert_eq!(run.result(0)["kind"], kind, "{}", run.stderr);
-        assert_meets(run.result(0), [-slack, slack].map(|slack| (-mean).exp() + slack), 1e-3);
+        assert_meets(run.result(0), [-slack, slack].map(|slack| (-mean).exp() + slack), 1e-9);
     };
     // y is sin(t), and any error grows as e^t.
     let (unstable, squared) = ("(- (+ y (cos time)) (sin time))", "(* 0.1 y y)");
