@@ -2,6 +2,7 @@
 
 use sbml2prism::{Model, Options, Property, ReadOptions, analyse};
 
+use crate::support::has_run;
 use crate::support::sbml::Sbml;
 
 /// Two counts are born at these rates and die at 1. Less than 1e-12 leaves a box of that size.
@@ -52,7 +53,9 @@ fn each_method_stops_the_mass_at_single_states() {
                 vec![Property::parse(&format!("P=? [ !{taboo} U<={TIME} {goal} ]")).unwrap()];
             (options.force_projection, options.force_method, options.window) =
                 (true, Some(method.into()), Some(1e-5));
+            options.statistics = true;
             let report = analyse(&model, &options).unwrap();
+            assert!(has_run(&report, method), "{method} did not run: {:?}", report.statistics);
             let (lower, upper) = report.results[0].lower.zip(report.results[0].upper).unwrap();
             assert!(
                 lower <= truth + 1e-10 && truth - 1e-10 <= upper && upper - lower <= 1e-5,
@@ -72,7 +75,10 @@ fn a_wall_of_huge_rates_at_the_edge_of_the_mass_is_survived() {
     let mut options = Options::default();
     options.properties = vec![Property::parse("P=? [ F=20 X>=55 ]").unwrap()];
     (options.force_projection, options.force_method) = (true, Some("chebyshev".into()));
-    let result = &analyse(&model, &options).unwrap().results[0];
+    options.statistics = true;
+    let report = analyse(&model, &options).unwrap();
+    assert!(has_run(&report, "chebyshev"), "{:?}", report.statistics);
+    let result = &report.results[0];
     let truth = crate::support::poisson_at_least(50.0 * (1.0 - (-20f64).exp()), 55);
     assert!(result.lower <= Some(truth + 1e-8) && Some(truth - 1e-8) <= result.upper, "{result:?}");
     assert!(result.upper.unwrap() - result.lower.unwrap() <= 1e-3, "{result:?}");

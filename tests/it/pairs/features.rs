@@ -78,7 +78,7 @@ pub const FEATURES: &[Feature] = &[
     ("repeated event", TIMED | RESTLESS, 0, |c, _| c.parameter("next", 0.75).event("time>=next", "X = floor(X/2); next = next + 0.75")),
     ("event on the state", EVENTS, 0, |c, _| c.event("X>=2 & B>=2", "A = A + 1; B = B - 1; X = X - 1")),
     ("exponential delay", EVENTS, 0, |c, _| c.event("X>=2", "X = X - 1").after(Exponential("1.5*k"))),
-    ("delay drawn once", EVENTS, 0, |c, _| c.event("B>=2", "X = 0").after(Exponential("B"))),
+    ("delay drawn once", EVENTS | LISTED, 0, |c, _| c.event("B>=2", "X = 0").after(Exponential("B"))),
     ("priorities", EVENTS, 0, |c, _| c.parameter("mode", 0.0).event("B>=2", "mode = 1").event("B>=2", "mode = 0").reaction("X ->", "mode*X").goal("mode + X>=3")),
     ("race", EVENTS | LISTED, 0, |c, _| c.event("X>=3", "X = 0").event("X>=3", "X = 2").tied()),
     ("draw on time", TIMED, 0, |c, _| c.event("time>=1", "X = binomial(X, 0.5)")),

@@ -107,6 +107,7 @@ fn listed(condition: &Term, mut ranges: Vec<[f64; 2]>) -> Vec<Vec<[f64; 2]>> {
         }
         (Term::Apply(op, _), [Term::Slot(slot), Term::Number(bound)]) => (*op, *slot, *bound),
         (Term::Apply(Op::Not, _), [Term::Slot(slot)]) => (Op::Eq, *slot, 0.0),
+        (Term::Number(1.0), _) => return vec![ranges],
         _ => panic!("{condition:?} lists no states"),
     };
     let [low, high] = ranges[slot];

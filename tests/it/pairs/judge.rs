@@ -147,9 +147,10 @@ impl Judge<'_> {
         self.is_telling &= is_tracked("X");
         require!(report.stopped.is_none() || case.is(LOOSE), "it stopped: {:?}", report.stopped);
         let states = report.chain.map_or(0, |chain| chain.states);
+        // The sink and the states that a phase starts in are kept whatever the budget.
         let budget = case.options.max_states.unwrap_or(usize::MAX);
         require!(
-            states <= budget.max(2 * report.chain.and_then(|c| c.phases).unwrap_or(1)),
+            states <= budget.max(4 * report.chain.and_then(|c| c.phases).unwrap_or(1)),
             "{states} states"
         );
         self.is_telling &= self.is_loose() == case.is(LOOSE);

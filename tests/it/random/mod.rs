@@ -10,7 +10,7 @@ use sbml2prism::{
     Format, Kind, Model, Options, Outcome, Property, ReadOptions, Report, Stopped, Verdict, analyse,
 };
 
-use crate::support::Dice;
+use crate::support::{Dice, has_run};
 use network::Network;
 use oracle::Oracle;
 
@@ -42,6 +42,7 @@ fn options(dice: &mut Dice, seed: u64) -> Options {
         Some("sliding"),
     ];
     options.force_method = methods[seed as usize % methods.len()].map(String::from);
+    options.statistics = true;
     options.run_prism = seed % 100 == 7 && std::env::var_os("PRISM").is_some();
     options
 }
@@ -86,7 +87,8 @@ fn judge(
     )
 }
 
-fn case(seed: u64) -> Result<(), String> {
+/// Returns the method that was forced, if it ran. A question may need no step through time.
+fn case(seed: u64) -> Result<Option<String>, String> {
     let dice = &mut Dice::new(seed);
     let network = Network::new(dice);
     let mut oracle = Oracle { network: &network, states: network.states(), is_too_close: false };
@@ -143,29 +145,35 @@ fn case(seed: u64) -> Result<(), String> {
             return Err("the threads change the report".into());
         }
     }
-    if report.errors.is_empty() { Ok(()) } else { Err(report.errors.join("\n")) }
+    let ran = options.force_method.filter(|method| has_run(&report, method));
+    if report.errors.is_empty() { Ok(ran) } else { Err(report.errors.join("\n")) }
 }
 
 /// A pass answers one question, and the rounds for another then complete the chain.
 #[test]
 fn an_answer_from_a_pass_gets_all_its_digits_once_the_chain_is_complete() {
-    assert_eq!(case(4803), Ok(()));
+    assert_eq!(case(4803).err(), None);
 }
 
 #[test]
 fn bounds_hold_on_random_networks() {
     let seeds = crate::support::seeds(400);
-    let fault = |seed| case(seed).err().map(|fault| format!("seed {seed}: {fault}"));
-    let half =
-        |first: usize| seeds.clone().skip(first).step_by(2).filter_map(fault).collect::<Vec<_>>();
-    let faults = std::thread::scope(|scope| {
+    let judged = |seed| case(seed).map_err(|fault| format!("seed {seed}: {fault}"));
+    let half = |first: usize| seeds.clone().skip(first).step_by(2).map(judged).collect::<Vec<_>>();
+    let cases = std::thread::scope(|scope| {
         let odd = scope.spawn(|| half(1));
         [half(0), odd.join().unwrap()].concat()
     });
+    let faults: Vec<String> = cases.iter().filter_map(|case| case.clone().err()).collect();
     assert!(
         faults.is_empty(),
         "{} faults:\n{}",
         faults.len(),
         faults[..faults.len().min(12)].join("\n")
     );
+    // Each is forced in a seventh of the cases or more, and sliding needs a projection too.
+    for method in ["implicit", "chebyshev", "uniformization", "sliding"] {
+        let runs = cases.iter().filter(|case| **case == Ok(Some(method.into()))).count();
+        assert!(runs >= cases.len() / 100, "{method} ran in only {runs} cases");
+    }
 }

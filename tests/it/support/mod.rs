@@ -208,6 +208,12 @@ pub fn assert_meets(value: &Value, range: [f64; 2], window: f64) {
     assert!(upper - lower <= window, "wider than {window}: {value}");
 }
 
+/// Whether a method took a step in a run that kept statistics.
+pub fn has_run(report: &sbml2prism::Report, method: &str) -> bool {
+    let methods = &report.statistics.as_ref().expect("statistics were asked for").methods;
+    methods.iter().any(|own| own.name == method && own.steps > 0)
+}
+
 /// `-p` before each property, followed by `rest`.
 pub fn asking<'a>(model: &'a str, properties: &[&'a str], rest: &[&'a str]) -> Vec<&'a str> {
     let flagged = properties.iter().flat_map(|&property| ["-p", property]);
