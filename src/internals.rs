@@ -6,7 +6,7 @@ use crate::base::budget::Budget;
 use crate::base::problem::Source;
 use crate::chain::Chains;
 use crate::expr::{Expr, Formula, Parser};
-use crate::network::{Needs, Network, Settings};
+use crate::network::{Needs, Network, Reading};
 use crate::property::Measure;
 use crate::solve::{self, Effort};
 use crate::{Model, Property, explore};
@@ -28,7 +28,7 @@ pub struct Workload(Chains, Measure);
 impl Workload {
     /// Keeps the first `states` states, breadth first, with every species tracked.
     pub fn explore(model: &Model, property: &Property, states: usize) -> Self {
-        let network = Network::new(&model.document, &Settings::default());
+        let network = Network::new(&model.document, &Reading::default());
         let measure =
             network.names.query(property, &network.reactions).expect("a valid property").measure;
         let needs = Needs { exprs: Vec::new(), everything: true, horizon: measure.horizon() };
@@ -58,7 +58,7 @@ pub mod fuzz {
     fn network(bytes: &[u8]) -> Option<Network> {
         let container = Container::from_bytes("m", bytes.into(), &ReadOptions::default()).ok()?;
         let document = sbml::read(container).map_err(|error| error.to_string()).ok()?;
-        Some(Network::new(&document, &Settings::default()))
+        Some(Network::new(&document, &Reading::default()))
     }
 
     pub fn property(bytes: &[u8]) {

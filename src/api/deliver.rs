@@ -18,7 +18,7 @@ use crate::report::{Approximation, Report};
 /// The links between phases are worked out for a window at least this narrow.
 const WIDEST_WINDOW: f64 = 1e-3;
 
-pub struct Settings {
+pub struct Delivery {
     pub formats: Vec<Format>,
     /// In how many phases to approximate rates that vary.
     pub phases: Option<usize>,
@@ -42,7 +42,7 @@ pub struct Parcel {
 /// Writes the files that need no chain.
 pub fn convert(
     plan: &Plan,
-    settings: &Settings,
+    settings: &Delivery,
     parcel: &Parcel,
     budget: &Budget,
     report: &mut Report,
@@ -55,7 +55,7 @@ pub fn convert(
 /// phases.
 pub fn deliver(
     plan: &Plan,
-    (settings, solving): (&Settings, &RoundSettings),
+    (settings, solving): (&Delivery, &RoundSettings),
     rounds: &Rounds,
     parcel: &Parcel,
     budget: &Budget,
@@ -115,7 +115,7 @@ fn with_mean_rates(plan: &Plan, phases: usize) -> Result<Plan, Problem> {
 
 fn write(
     plan: &Plan,
-    settings: &Settings,
+    settings: &Delivery,
     rounds: &Rounds,
     parcel: &Parcel,
     budget: &Budget,
@@ -133,7 +133,7 @@ fn write(
 }
 
 /// Otherwise PRISM's answer to a probability would come as a surprise.
-fn note_wider_files(plan: &Plan, rounds: &Rounds, settings: &Settings, report: &mut Report) {
+fn note_wider_files(plan: &Plan, rounds: &Rounds, settings: &Delivery, report: &mut Report) {
     let (subject, holder) =
         if settings.keeps_files { ("the files", "they do") } else { ("PRISM", "its chain does") };
     for (question, finding) in plan.questions.iter().zip(&rounds.findings) {
@@ -157,7 +157,7 @@ struct Files<'a> {
 impl Files<'_> {
     fn write(
         &self,
-        settings: &Settings,
+        settings: &Delivery,
         parcel: &Parcel,
         budget: &Budget,
         report: &mut Report,

@@ -22,10 +22,10 @@ pub struct Request {
     /// Where the files go, if any are written.
     pub folder: Option<PathBuf>,
     pub resources: Resources,
-    pub planning: plan::Settings,
+    pub planning: plan::Planning,
     pub rounds: RoundSettings,
     pub simulation: SimulationSettings,
-    pub delivery: deliver::Settings,
+    pub delivery: deliver::Delivery,
 }
 
 impl Request {
@@ -51,7 +51,7 @@ impl Request {
                 seed: options.seed,
                 monitor: monitor.clone(),
             },
-            delivery: deliver::Settings {
+            delivery: deliver::Delivery {
                 formats: formats(options),
                 phases: options.phases,
                 time: options.time,
@@ -100,12 +100,12 @@ fn resources(options: &Options) -> Resources {
     }
 }
 
-fn planning(options: &Options) -> plan::Settings {
+fn planning(options: &Options) -> plan::Planning {
     // Adding 0 turns -0 into 0.
     let mut times: Vec<f64> = options.times.iter().map(|time| time + 0.0).collect();
     times.sort_by(f64::total_cmp);
     times.dedup();
-    plan::Settings {
+    plan::Planning {
         reading: reading(options),
         properties: options.properties.clone(),
         no_constraints: options.no_constraints,
@@ -118,12 +118,12 @@ fn planning(options: &Options) -> plan::Settings {
         keep: options.keep.clone(),
         keep_all: options.keep_all,
         sensitivity: options.sensitivity.clone(),
-        lumping: lumping::Settings {
+        lumping: lumping::Lumping {
             is_asked: options.lump,
             writes_files: options.out.is_some(),
             differentiates: options.sensitivity.is_some(),
         },
-        files: plan::restate::Settings {
+        files: plan::restate::Files {
             formats: formats(options),
             undefined: options.undefined.clone(),
         },
@@ -131,8 +131,8 @@ fn planning(options: &Options) -> plan::Settings {
 }
 
 /// Each point adds the values that it sets.
-fn reading(options: &Options) -> network::Settings {
-    network::Settings {
+fn reading(options: &Options) -> network::Reading {
+    network::Reading {
         set: Point::new(),
         scale: options.scale,
         round: options.round,

@@ -3,7 +3,6 @@
 pub mod budget;
 pub mod echelon;
 pub mod limits;
-pub mod memory;
 pub mod problem;
 pub mod progress;
 pub mod resources;

@@ -4,10 +4,10 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
-use super::budget::{Budget, Forced, GRACE};
+use super::budget::{Budget, Forced, GRACE, memory};
+use super::limits;
 use super::problem::{Error, Problem};
 use super::tally::Tally;
-use super::{limits, memory};
 
 /// The address space that a thread reserves: its stack, and an arena of the allocator.
 const ADDRESSES_OF_THREAD: u64 = limits::STACK_BYTES as u64 + (128 << 20);

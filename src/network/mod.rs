@@ -34,7 +34,7 @@ use run::law::is_rate;
 
 /// The user's choices on how to read a model.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Settings {
+pub struct Reading {
     pub set: IndexMap<String, f64>,
     pub scale: Option<f64>,
     pub round: bool,
@@ -49,7 +49,7 @@ pub struct Settings {
     pub open: Vec<String>,
 }
 
-/// A sign that other [`Settings`] may be what the file needs. `problem` is an index into
+/// A sign that other [`Reading`] may be what the file needs. `problem` is an index into
 /// [`Network::problems`].
 #[derive(Clone, Debug)]
 pub enum Doubt {
@@ -175,7 +175,7 @@ pub struct Network {
 }
 
 impl Network {
-    pub fn new(document: &Document, settings: &Settings) -> Self {
+    pub fn new(document: &Document, settings: &Reading) -> Self {
         let mut symbols = Symbols::new(document, settings);
         let mut description = Description::of_symbols(&symbols);
         let mut reactions = reactions::build(&mut symbols, &mut description);

@@ -4,7 +4,7 @@ use crate::base::problem::Problem;
 use crate::network::{Needs, Network, System};
 
 #[derive(Clone, Copy, Default)]
-pub struct Settings {
+pub struct Lumping {
     /// Whether the user wants the files of the lumped network.
     pub is_asked: bool,
     pub writes_files: bool,
@@ -16,7 +16,7 @@ pub fn lumped(
     network: &mut Network,
     system: System,
     needs: &Needs,
-    settings: Settings,
+    settings: Lumping,
     only_describe: bool,
 ) -> Result<System, Problem> {
     let obstacle = if settings.differentiates {

@@ -12,7 +12,7 @@ mod slices;
 use std::sync::Arc;
 
 pub use questions::{Observable, Question};
-pub use settings::Settings;
+pub use settings::Planning;
 
 use crate::base::budget::Budget;
 use crate::base::limits;
@@ -64,7 +64,7 @@ pub struct Prepared {
 
 struct Planner<'a> {
     network: Network,
-    settings: &'a Settings,
+    settings: &'a Planning,
     problems: Vec<Problem>,
     only_describe: bool,
 }
@@ -72,7 +72,7 @@ struct Planner<'a> {
 /// With no budget, the model is only described.
 pub fn prepare(
     model: &Model,
-    settings: &Settings,
+    settings: &Planning,
     set: &Point,
     budget: Option<&Budget>,
 ) -> Prepared {
@@ -99,7 +99,7 @@ pub fn prepare(
 /// The plan at `set` with one more value changed, if the model can be read there.
 pub fn with_value(
     model: &Model,
-    settings: &Settings,
+    settings: &Planning,
     set: &Point,
     (id, value): (&str, f64),
     budget: &Budget,
@@ -107,7 +107,7 @@ pub fn with_value(
     let mut set = Names::by_id(&model.document, set).0;
     set.insert(id.into(), value);
     // No distribution is differentiated, so its list of times would only cost work.
-    let settings = Settings { times: Vec::new(), sensitivity: None, ..settings.clone() };
+    let settings = Planning { times: Vec::new(), sensitivity: None, ..settings.clone() };
     prepare(model, &settings, &set, Some(budget)).plan.ok()
 }
 

@@ -10,7 +10,7 @@ use crate::network::{Needs, Network, Reaction, System};
 use crate::property::{INITIAL, Measure};
 
 #[derive(Clone, Default)]
-pub struct Settings {
+pub struct Files {
     pub formats: Vec<Format>,
     /// Constants to leave without a value.
     pub undefined: Vec<String>,
@@ -39,7 +39,7 @@ pub fn restate(
     network: &mut Network,
     mut system: System,
     asked: &Asked,
-    settings: &Settings,
+    settings: &Files,
 ) -> Result<(System, Restated), Problem> {
     let [has_sm, has_unbounded] =
         [Format::Sm, Format::Unbounded].map(|f| settings.formats.contains(&f));
@@ -111,7 +111,7 @@ fn change(system: &System) -> Option<String> {
 }
 
 /// Refuses the options that need one program with the model's own constants, if there is none.
-fn require_a_program(system: &System, settings: &Settings, is_lumped: bool) -> Result<(), Problem> {
+fn require_a_program(system: &System, settings: &Files, is_lumped: bool) -> Result<(), Problem> {
     let has_unbounded = settings.formats.contains(&Format::Unbounded);
     let by_sweep = "write one set of files for each value, with --set NAME=1,2,3";
 

@@ -7,8 +7,8 @@ use crate::property::Property;
 
 /// A field with no comment is the [option](crate::Options) of that name.
 #[derive(Clone, Default)]
-pub struct Settings {
-    pub reading: network::Settings,
+pub struct Planning {
+    pub reading: network::Reading,
     pub properties: Vec<Property>,
     pub no_constraints: bool,
     /// Whether a chain is built even if nothing is asked about it.
@@ -23,11 +23,11 @@ pub struct Settings {
     pub keep: Vec<String>,
     pub keep_all: bool,
     pub sensitivity: Option<Vec<String>>,
-    pub lumping: lumping::Settings,
-    pub files: restate::Settings,
+    pub lumping: lumping::Lumping,
+    pub files: restate::Files,
 }
 
-impl Settings {
+impl Planning {
     /// The model as these read it, with no files and nothing asked but `distributions` at `times`.
     pub fn for_distributions(&self, distributions: &[Vec<String>], times: &[f64]) -> Self {
         Self {
@@ -38,7 +38,7 @@ impl Settings {
             distributions: distributions.to_vec(),
             keep: self.keep.clone(),
             keep_all: self.keep_all,
-            lumping: lumping::Settings { is_asked: self.lumping.is_asked, ..Default::default() },
+            lumping: lumping::Lumping { is_asked: self.lumping.is_asked, ..Default::default() },
             ..Self::default()
         }
     }

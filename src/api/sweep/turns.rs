@@ -6,8 +6,7 @@
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use crate::base::budget::{Budget, Stopped};
-use crate::base::memory;
+use crate::base::budget::{Budget, Stopped, memory};
 use crate::base::resources::on_threads;
 
 /// The share of a timeout for the first turns. A second one starts afresh, so this much may be wasted.

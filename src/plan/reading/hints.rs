@@ -3,7 +3,7 @@
 use indexmap::IndexSet;
 
 use crate::base::text::{listed, number};
-use crate::network::{Doubt, Network, Settings};
+use crate::network::{Doubt, Network, Reading};
 use crate::sbml::{Document, Kind, MOLE, Reaction, Species, Substance};
 
 /// The names by which writers mean time, though SBML has a symbol of its own for it.
@@ -24,7 +24,7 @@ const COMBINATORIAL: &str =
 
 pub struct Hints<'a> {
     pub document: &'a Document,
-    pub settings: &'a Settings,
+    pub settings: &'a Reading,
 }
 
 fn choice(options: &[String]) -> String {
@@ -50,7 +50,7 @@ impl Hints<'_> {
         let options =
             self.for_fractions(&fractions.iter().map(|(_, amount)| *amount).collect::<Vec<_>>());
         let mut way_out = choice(&options);
-        let with_pairs = |s: &mut Settings| (s.ignore_volumes, s.combinatorial) = (true, true);
+        let with_pairs = |s: &mut Reading| (s.ignore_volumes, s.combinatorial) = (true, true);
         if !options.is_empty() && !squared.is_empty() && self.loads(with_pairs) {
             way_out += &format!(". For a law that has X^2 for 2 X, add {COMBINATORIAL}");
         }
@@ -66,7 +66,7 @@ impl Hints<'_> {
     }
 
     /// Whether the model loads with this change, which is not made already.
-    fn loads(&self, change: impl FnOnce(&mut Settings)) -> bool {
+    fn loads(&self, change: impl FnOnce(&mut Reading)) -> bool {
         let mut settings = self.settings.clone();
         change(&mut settings);
         settings != *self.settings && Network::new(self.document, &settings).problems.is_empty()

@@ -6,13 +6,13 @@ use super::model::Model;
 use crate::base::problem::Problem;
 use crate::base::text::{listed, number};
 use crate::expr::{Expr, Op};
-use crate::network::{Constraint, Network, Settings};
+use crate::network::{Constraint, Network, Reading};
 use crate::report::Point;
 use crate::sbml::{Document, Kind};
 use hints::Hints;
 
-pub fn network(model: &Model, settings: &Settings, point: &Point) -> Network {
-    let settings = Settings { set: point.clone(), ..settings.clone() };
+pub fn network(model: &Model, settings: &Reading, point: &Point) -> Network {
+    let settings = Reading { set: point.clone(), ..settings.clone() };
     let document = &model.document;
     let mut network = Network::new(document, &settings);
     Hints { document, settings: &settings }.offer(&mut network);
@@ -21,7 +21,7 @@ pub fn network(model: &Model, settings: &Settings, point: &Point) -> Network {
     network
 }
 
-fn sizes_that_are_set(document: &Document, settings: &Settings) -> Option<String> {
+fn sizes_that_are_set(document: &Document, settings: &Reading) -> Option<String> {
     let is_compartment = |id: &&String| {
         document.symbols.get(*id).is_some_and(|s| matches!(s.kind, Kind::Compartment { .. }))
     };
@@ -30,7 +30,7 @@ fn sizes_that_are_set(document: &Document, settings: &Settings) -> Option<String
         .then(|| format!("{ids}: --set gives the size, and wins over --ignore-volumes"))
 }
 
-fn unused_time_names(document: &Document, settings: &Settings) -> Vec<Problem> {
+fn unused_time_names(document: &Document, settings: &Reading) -> Vec<Problem> {
     let is_unused =
         |name: &&String| !document.symbols.contains_key(*name) && !document.mentions(name);
     let problem = |name| {

@@ -114,7 +114,7 @@ pub const FEATURES: &[Feature] = &[
     ("threshold", 0, 0, |c, d| c.ask(d.pick(&["P>=0.37 [ F<=END (GOAL) ]", "P<0.21 [ F=END (GOAL) ]"]))),
     ("nested", COMPOUND, CHANGES, |c, _| c.ask("P=? [ F=END P>0.43 [ HOLD U<=0.5 (GOAL) ] ]")),
     ("arithmetic on results", COMPOUND | NOT_IN_STORM, 0, |c, _| c.ask("P=? [ F<=END (GOAL) ] - P=? [ F=END (GOAL) ]/2")),
-    ("deadlock", WHOLE, VARIES | DERIVED, |c, _| c.species("L", 1.0).reaction("L ->", "2*L").word("*ALIVE", "*L").ask("P=? [ F<=END \"deadlock\" ]")),
+    ("deadlock", WHOLE, VARIES, |c, _| c.species("L", 1.0).reaction("L ->", "2*L").word("*ALIVE", "*L").ask("P=? [ F<=END \"deadlock\" ]")),
     ("reward at a time", NOT_IN_STORM, 0, |c, _| c.ask("R{\"VALUE\"}=? [ I=END ]")),
     ("reward up to a time", 0, 0, |c, _| c.ask("R{\"VALUE\"}=? [ C<=END ]")),
     ("reward up to a goal", ENDLESS, RESTLESS, |c, d| c.ask(d.pick(&["R{\"time\"}=? [ F (GOAL) ]", "R{\"X\"}=? [ F (GOAL) ]"]))),

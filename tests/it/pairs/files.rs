@@ -127,7 +127,7 @@ fn all_in(ranges: &[[f64; 2]]) -> Vec<Vec<f64>> {
     })
 }
 
-fn built(program: Program) -> Chain {
+fn built(program: Program, largest: f64) -> Chain {
     let Program { mut names, variables, commands, initial, rewards, .. } = program;
     let slots = variables.iter().enumerate();
     names.extend(slots.map(|(slot, variable)| (variable.name.clone(), Term::Slot(slot))));
@@ -171,7 +171,8 @@ fn built(program: Program) -> Chain {
                 assert!(fits && next[*slot].fract() == 0.0, "command {action} leads to {next:?}");
             }
             let is_unbounded = ranges.iter().all(Option::is_none);
-            let to = found.index(if is_unbounded { capped(next) } else { next }, &mut chain.states);
+            let to = found
+                .index(if is_unbounded { capped(next, largest) } else { next }, &mut chain.states);
             chain.edges.push(Edge { from, to, rate, signal: None, action });
         }
         from += 1;
@@ -187,7 +188,8 @@ pub struct FileSet {
 
 impl FileSet {
     /// `written` has the files of the point.
-    pub fn read(written: &[&PathBuf], format: Format) -> Self {
+    /// A count that has no range stops at `largest`.
+    pub fn read(written: &[&PathBuf], format: Format, largest: f64) -> Self {
         let phase = |path: &&PathBuf| {
             let (mut queries, beside) = (read(path), |kind| read(path.with_extension(kind)));
             let chain = match format {
@@ -198,7 +200,7 @@ impl FileSet {
                     queries = beside("props").replace("//   \"", "\"");
                     drn(&beside("drn"))
                 }
-                _ => built(parse::program(&beside("sm"))),
+                _ => built(parse::program(&beside("sm")), largest),
             };
             (chain, parse::program(&queries).queries)
         };

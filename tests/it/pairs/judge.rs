@@ -208,7 +208,7 @@ impl Judge<'_> {
             let mut folders: Vec<_> = report.files.iter().map(|path| path.parent()).collect();
             folders.dedup();
             let own = report.files.iter().filter(|path| Some(&path.parent()) == folders.get(point));
-            FileSet::read(&own.collect::<Vec<_>>(), format)
+            FileSet::read(&own.collect::<Vec<_>>(), format, super::network::LARGEST_COUNT)
         });
         let results = &report.results[point * case.questions.len()..];
         for (index, (text, result)) in case.questions.iter().zip(results).enumerate() {

@@ -9,14 +9,14 @@ use super::term::{EXACT, Names, Op, Term};
 use crate::support::binomial;
 
 /// No model spends more than 1e-11 of its time at this count, so none is followed past it.
-const LARGEST_COUNT: f64 = 25.0;
+pub const LARGEST_COUNT: f64 = 25.0;
 /// No question looks further, and a model that stops changing has done so by then.
 const LAST_TICK: usize = 8;
 
 type State = Vec<f64>;
 
-pub fn capped(mut state: State) -> State {
-    state.iter_mut().for_each(|count| *count = count.min(LARGEST_COUNT));
+pub fn capped(mut state: State, largest: f64) -> State {
+    state.iter_mut().for_each(|count| *count = count.min(largest));
     state
 }
 
@@ -194,7 +194,11 @@ pub fn chain(case: &Case, set: &[(&str, f64)]) -> Chain {
             let state = chain.states[from].clone();
             let before = (&state[..], time - TICK / 2.0);
             for (next, chance) in cascade(&events, before, (state.clone(), time), Vec::new()) {
-                jumps.push((from, found.index(capped(next), &mut chain.states), chance));
+                jumps.push((
+                    from,
+                    found.index(capped(next, LARGEST_COUNT), &mut chain.states),
+                    chance,
+                ));
             }
         }
         chain.jumps.push(jumps);
@@ -215,7 +219,7 @@ pub fn chain(case: &Case, set: &[(&str, f64)]) -> Chain {
                 let rate = if signal.is_some() { 1.0 } else { at(0) };
                 let (fired, _) = assigned(assignments, &state, &state).remove(0);
                 for (next, chance) in cascade(&events, (&state, 0.0), (fired, 0.0), Vec::new()) {
-                    let to = found.index(capped(next), &mut chain.states);
+                    let to = found.index(capped(next, LARGEST_COUNT), &mut chain.states);
                     chain.edges.push(Edge {
                         from,
                         to,

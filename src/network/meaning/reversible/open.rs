@@ -12,7 +12,7 @@ use crate::expr::{Domain, Expr};
 use crate::network::meaning::names::Named;
 use crate::network::meaning::stoichiometry::Stoichiometry;
 use crate::network::meaning::symbols::Symbols;
-use crate::network::{Settings, Variable};
+use crate::network::{Reading, Variable};
 use crate::sbml::Reaction;
 
 /// Each open constant is tried at these multiples of its value.
@@ -59,12 +59,12 @@ pub fn for_open_constants(symbols: &mut Symbols) -> HashMap<usize, Result<[Expr;
     reactions.filter_map(|(at, r)| Some((at, agreed(&mut models, r).transpose()?))).collect()
 }
 
-pub fn may_split(reaction: &Reaction, settings: &Settings) -> bool {
+pub fn may_split(reaction: &Reaction, settings: &Reading) -> bool {
     (reaction.reversible || settings.split_reversible) && !settings.one_way.contains(&reaction.id)
 }
 
 /// The settings to try, each with the constants that it is about. In the first, none of them is 0.
-fn other_values(symbols: &mut Symbols) -> Vec<(String, Settings)> {
+fn other_values(symbols: &mut Symbols) -> Vec<(String, Reading)> {
     let (named, settings) = (Named::new(symbols.document), symbols.settings);
     let ids = settings.open.iter().filter_map(|text| named.id(text).ok());
     let values: Vec<(&str, f64)> = ids

@@ -17,7 +17,7 @@ use crate::base::text::listed;
 use crate::expr::Expr;
 use crate::network::meaning::pieces::as_tree;
 use crate::network::run::draws::Law;
-use crate::network::{Doubt, Settings, Variable};
+use crate::network::{Doubt, Reading, Variable};
 use crate::property::is_operator;
 use crate::sbml::{Assignment, Document, Kind, Math, Species, Symbol};
 use functions::{Functions, charge};
@@ -29,7 +29,7 @@ pub type Meaning = Result<Expr, Problem>;
 
 pub struct Symbols<'d> {
     pub document: &'d Document,
-    pub settings: &'d Settings,
+    pub settings: &'d Reading,
     pub functions: Functions<'d>,
     /// By symbol: its rule or kinetic law, with functions written out.
     pub formulas: Vec<Option<Meaning>>,
@@ -60,14 +60,14 @@ pub struct Symbols<'d> {
 }
 
 impl<'d> Symbols<'d> {
-    pub fn new(document: &'d Document, settings: &'d Settings) -> Self {
+    pub fn new(document: &'d Document, settings: &'d Reading) -> Self {
         Self::with_laws(document, settings, Vec::new())
     }
 
     /// With other `laws` for some reactions, by symbol, wherever math reads them.
     pub fn with_laws(
         document: &'d Document,
-        settings: &'d Settings,
+        settings: &'d Reading,
         laws: Vec<(usize, Expr)>,
     ) -> Self {
         let symbols = document.symbols.len();
@@ -359,7 +359,7 @@ pub fn missing_names(expr: &Expr) -> Vec<&str> {
 
 fn lookup(
     document: &Document,
-    settings: &Settings,
+    settings: &Reading,
     values: &[Meaning],
     supplied: &mut HashSet<String>,
     name: &str,

@@ -18,6 +18,8 @@ const END: f64 = 2.0;
 const WINDOW: f64 = 1e-9;
 /// The rate is this share of the formula, which keeps the chain from being stiff.
 const RATE: f64 = 0.001;
+/// More than a count that a formula reads.
+const LARGEST_COUNT: f64 = 50.0;
 /// When `u` has its first value, and the time at which that ends.
 const SWITCHES: [(&str, f64); 7] = [
     ("false", 0.0),
@@ -190,7 +192,7 @@ fn check(case: &Case) -> usize {
         (options.out, options.formats) = (Some(folder.path("out")), vec![format]);
         let Report { files: written, warnings, .. } = solve(&case.model, finite, &options);
         assert!(!warnings.iter().any(|note| note.contains("state by state")), "{warnings:?}");
-        let files = FileSet::read(&Vec::from_iter(&written), format);
+        let files = FileSet::read(&Vec::from_iter(&written), format, LARGEST_COUNT);
         for (index, (question, truth)) in finite.iter().enumerate() {
             let [lower, _] = files.bounds(index, false).unwrap();
             assert!(holds([lower; 2], *truth), "{format:?}: {question} is {truth}, not {lower}");

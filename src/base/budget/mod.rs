@@ -1,12 +1,14 @@
 //! What the work may use, and why it ended early.
 
+pub mod memory;
+
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
-use super::memory::Gauge;
+use self::memory::Gauge;
 use super::problem::Problem;
 use super::tally::Tally;
 

@@ -1,9 +1,11 @@
 //! Infix formulas: those of SBML Level 1, and the state formulas inside properties.
 
+pub mod lexer;
+
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::lexer::{Token, tokens};
+use self::lexer::{Token, tokens};
 use super::{Expr, Op};
 use crate::base::limits;
 use crate::base::problem::{Place, Problem, Source};
