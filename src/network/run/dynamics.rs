@@ -92,11 +92,17 @@ impl Channel {
 impl Phase {
     pub(in crate::network) fn new(parts: &Parts, stage: &Stage) -> Self {
         let (start, variables) = (stage.start, &parts.variables[..parts.tracked]);
-        // A timed event fires as its phase starts, and may read that very time.
         let at_start = |expr: &Expr| stage.resolve(expr).at_time(start.time);
+        // A timed event fires as its phase starts. What it assigns may switch again within the phase.
+        let fired =
+            |event: &Event, value: &dyn Fn(&Expr) -> Expr| match parts.is_known(&event.trigger) {
+                true => Event { trigger: event.trigger.clone(), ..event.map(value) },
+                false => event.clone(),
+            };
+        let now = |expr: &Expr| expr.filled(&|slot| stage.formulas[slot].clone()).at_moment(start);
         let inside = |event: &Event| {
-            let mut event =
-                event.redirected(|slot| (slot < parts.tracked).then_some(slot)).map(at_start);
+            let event = event.redirected(|slot| (slot < parts.tracked).then_some(slot));
+            let mut event = fired(&event, &now).map(at_start);
             if is_too_late(&event, start, parts.horizon) {
                 event.trigger = Expr::Bool(false);
             }
@@ -105,7 +111,9 @@ impl Phase {
         let opening = (parts.is_scheduled() || !stage.due.is_empty()).then(|| {
             let muted = |event: &Event| match is_too_late(event, start, parts.horizon) {
                 true => Event { trigger: Expr::Bool(false), ..event.clone() },
-                false => event.clone(),
+                false => {
+                    fired(event, &|x| if parts.reads_schedule(x) { x.clone() } else { now(x) })
+                }
             };
             let all: Vec<Event> = parts.events.iter().chain(&stage.due).map(muted).collect();
             Arc::new(Opening {

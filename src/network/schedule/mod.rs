@@ -239,7 +239,10 @@ impl<'a> Scheduler<'a> {
             let what = "put a variable on the threshold of a trigger just after a strict comparison, which is not supported";
             return Err(refusal(what).with_way_out("write >= for > and <= for < in their triggers"));
         }
-        reset.iter().for_each(|&slot| self.carried[slot].reset(self.values[slot], values[slot]));
+        for (slot, value) in executed.iter().flat_map(|(event, _)| &event.assignments) {
+            let value = |values: &[f64]| parts.value(value, values, moment);
+            Carried::assign(&mut self.carried, *slot, &self.values, value);
+        }
         self.values = values;
         self.setter_triggers = events.triggers(&self.values);
         self.setter_triggers.truncate(self.setters.len());

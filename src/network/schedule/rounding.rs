@@ -33,8 +33,8 @@ pub struct Rounding {
 pub struct Carried {
     error: f64,
     largest: f64,
-    /// Whether the error comes from underflow, which the stage that made it was not charged for.
-    has_underflowed: bool,
+    /// Whether no stage was charged for the error, as it comes from underflow or from an event that cancels.
+    is_uncharged: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -46,11 +46,17 @@ pub enum Digits {
 }
 
 impl Carried {
-    /// An event has changed the variable, and a share of it has that share of the error.
-    pub fn reset(&mut self, old: f64, new: f64) {
-        if new.abs() < old.abs() {
-            self.error *= (new / old).abs();
+    /// An event sets `slot` to `value`, a function of all variables, which passes their errors on.
+    pub fn assign(all: &mut [Self], slot: usize, before: &[f64], value: impl Fn(&[f64]) -> f64) {
+        let (new, mut nudged, mut error) = (value(before), before.to_vec(), 0.0);
+        for (read, own) in all.iter().enumerate().filter(|(_, own)| own.error > 0.0) {
+            nudged[read] += own.error / LOST;
+            error += ((value(&nudged) - new).abs() * LOST).max(0.0);
+            nudged[read] = before[read];
         }
+        let own = &mut all[slot];
+        own.is_uncharged |= error * before[slot].abs() > 2.0 * own.error * new.abs();
+        own.error = error;
     }
 }
 
@@ -71,7 +77,7 @@ impl Rounding {
         let sizes: Vec<f64> = times.iter().chain(later).map(|&t| value.eval(&[t]).abs()).collect();
         let largest = |sizes: &[f64]| sizes.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
         let (before, mut digits) = (carried.error, Digits::Kept);
-        let accepted = if carried.has_underflowed { 0.0 } else { before };
+        let accepted = if carried.is_uncharged { 0.0 } else { before };
         for (look, &time) in times.iter().enumerate() {
             let (first, last) = (look.saturating_sub(NEARBY), (look + NEARBY).min(LOOKS));
             let nearby = largest(&sizes[first..=last]);
@@ -88,9 +94,9 @@ impl Rounding {
         }
         // Inside a stage the solver encloses the formula, but the next one starts from a number.
         if end > start && *formula != Expr::Number(0.0) {
-            carried.has_underflowed =
+            carried.is_uncharged =
                 [terms, growth].iter().any(|x| x.eval(&[end]) < f64::MIN_POSITIVE);
-            if carried.has_underflowed {
+            if carried.is_uncharged {
                 carried.error = carried.error.max(f64::MIN_POSITIVE * sizes[0].max(1.0));
             }
         }

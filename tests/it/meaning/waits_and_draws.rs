@@ -141,3 +141,35 @@ fn a_closed_form_is_proven_only_while_it_keeps_its_digits() {
     is(ask(0.0, "(exp (- time 800))", "y", 800.0), "estimate", 1.0, 1e-6);
     is(ask(0.0, "(- 1 y)", "(* 0.001 y)", 1000.0), "bounds", 0.999, 1e-12);
 }
+
+#[test]
+fn an_event_that_cancels_a_closed_form_passes_its_error_on() {
+    let kind = |value: &str| {
+        let model = Sbml::new("A=1").rate_rule("y", 1.0, "y").reaction("A ->", "(* y A)");
+        let model = model.event("(>= time 1)", "", &[("y", value)]);
+        run_on(model.text(), &["-p", "P=? [ F=26 A=1 ]", "--no-export"]).result(0)["kind"].clone()
+    };
+    assert_eq!(kind("(- y 2.71828182845)"), "estimate");
+    assert_eq!(kind("(* y 1e-12)"), "bounds");
+}
+
+#[test]
+fn a_timed_event_reads_the_time_of_its_own_moment() {
+    for (trigger, value, truth) in [
+        ("(> time 1)", "(floor time)", 1),
+        ("(> time 1)", "(ceiling time)", 2),
+        ("(>= time 1)", "(ceiling time)", 1),
+        ("(> time 1)", "(+ 10 (< time 2))", 11),
+        ("(> time 1)", "(min 2 time)", 1),
+        ("(> y 1)", "(floor time)", 1),
+        ("(> y 1)", "(floor y)", 1),
+    ] {
+        let model = Sbml::new("A=0 B=1").rate_rule("y", 0.0, "1").reaction("B ->", "B");
+        let model = model.event(trigger, "", &[("A", value)]);
+        let property = format!("P=? [ F=5 A={truth} ]");
+        let solved =
+            run_on(model.text(), &["-p", &property, "-p", "R{\"A\"}=? [ I=5 ]", "--no-export"]);
+        assert_holds(solved.result(0), 1.0, 1e-3);
+        assert_holds(solved.result(1), truth.into(), 0.02);
+    }
+}
