@@ -1,7 +1,7 @@
 //! The rate and the cut of each [sliding](super) segment, from how the last ones went.
 //! The numbers were tuned on sir, seir and the repressilator.
 
-use super::{Moved, Settings, slide};
+use super::{Moved, Slide, slide};
 use crate::solve::Role;
 use crate::solve::matrix::lines;
 use crate::solve::matrix::vector::norm;
@@ -82,7 +82,7 @@ impl SlidingControl {
         let chances =
             (start.distribution.rows.len() + LINES_TO_COME) as f64 * (rate * duration + TAIL_STEPS);
         let (least, most_lost) = (self.cut * share.aim / chances, share.most_lost());
-        let settings = Settings { duration, rate, least, tail, most_too_fast: most_lost };
+        let settings = Slide { duration, rate, least, tail, most_too_fast: most_lost };
         let moved = slide(lattice, start, &settings)?;
         let count =
             |is_rejected| start.effort.budget.tally.steps("sliding", moved.steps, is_rejected);

@@ -36,7 +36,7 @@ const LINE_AS_PLACES: usize = 30;
 /// Steps between two looks at the clock and the size.
 const BETWEEN_CHECKS: usize = 16;
 
-pub struct Settings {
+pub struct Slide {
     pub duration: f64,
     /// The uniformization rate. Mass that enters a faster state is lost.
     pub rate: f64,
@@ -79,8 +79,8 @@ struct Slider<'l, 'a> {
     track_of: Vec<Option<TrackId>>,
 }
 
-pub fn slide(lattice: &mut Lattice, start: &Start, settings: &Settings) -> Result<Moved, Halt> {
-    let &Settings { duration, rate, least, tail, .. } = settings;
+pub fn slide(lattice: &mut Lattice, start: &Start, settings: &Slide) -> Result<Moved, Halt> {
+    let &Slide { duration, rate, least, tail, .. } = settings;
     let poisson = Poisson::new(rate * duration, tail);
     let weights = |steps: usize| {
         let (exactly, more) = poisson.at(steps);

@@ -28,7 +28,7 @@ const SWITCHES: [(&str, f64); 7] = [
     ("(<= time 0)", 0.0),
     ("(< time 1)", 1.0),
     ("(<= time 1)", 1.0),
-    ("(< (/ time 0.7) 1)", 0.7),
+    ("(< (/ (* 0.1 time) 0.3) 0.5)", 1.5),
 ];
 
 const CHOOSE: &str = r#"<functionDefinition id="choose"><math xmlns="http://www.w3.org/1998/Math/MathML">
