@@ -166,6 +166,9 @@ pub struct ChainSize {
     pub transitions: usize,
     /// Whether every state that can be reached was kept.
     pub complete: bool,
+    /// Whether it was left unfinished, as no files were wanted and the results were found without it.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub unused: bool,
     /// How many phases there are, if more than one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub phases: Option<usize>,

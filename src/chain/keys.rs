@@ -99,6 +99,11 @@ impl Keys {
         all.map(|((key, hash), found)| self.search(key, hash, found).1).collect()
     }
 
+    pub fn find(&self, key: &[u64]) -> Option<u32> {
+        let hash = hash(key);
+        self.search(key, hash, self.candidate(hash, hash as u32)).1
+    }
+
     pub fn find_or_insert(&mut self, key: &[u64]) -> u32 {
         let hash = hash(key);
         let (at, found) = self.search(key, hash, self.candidate(hash, hash as u32));

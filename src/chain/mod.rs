@@ -6,6 +6,7 @@
 mod expand;
 mod keys;
 mod lines;
+mod links;
 mod nodes;
 
 use std::collections::HashMap;

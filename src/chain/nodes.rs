@@ -139,6 +139,14 @@ impl Nodes {
         self.keys.find_or_insert(key)
     }
 
+    /// The node with these `values`, if it was seen. `key` is scratch space.
+    pub fn find(&self, values: &[f64], key: &mut Vec<u64>) -> Option<u32> {
+        key.clear();
+        key.resize(self.keys.words(), 0);
+        let fits = values.iter().enumerate().all(|(slot, &value)| self.write(slot, value, key));
+        fits.then(|| self.keys.find(key))?
+    }
+
     pub fn insert(&mut self, values: &[f64]) -> u32 {
         self.make_room(values);
         let mut key = vec![0; self.keys.words()];

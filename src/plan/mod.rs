@@ -11,6 +11,7 @@ mod slices;
 
 use std::sync::Arc;
 
+pub use parameters::Parameter;
 pub use questions::{Observable, Question};
 pub use settings::Planning;
 
@@ -58,8 +59,8 @@ pub struct Prepared {
     pub description: Description,
     pub notes: Vec<String>,
     pub plan: Result<Plan, Error>,
-    /// Those of `--sensitivity`, with their values.
-    pub parameters: Point,
+    /// Those of `--sensitivity`.
+    pub parameters: Vec<Parameter>,
 }
 
 struct Planner<'a> {
@@ -90,22 +91,22 @@ pub fn prepare(
     let asked = settings.sensitivity.as_ref().filter(|_| plan.is_ok() && !only_describe);
     let (plan, parameters) =
         match asked.map(|ids| parameters::parameters(&model.document, &network, ids, &point)) {
-            Some(Err(error)) => (Err(error), Point::new()),
+            Some(Err(error)) => (Err(error), Vec::new()),
             found => (plan, found.and_then(Result::ok).unwrap_or_default()),
         };
     Prepared { description: network.description, notes: network.notes, plan, parameters }
 }
 
-/// The plan at `set` with one more value changed, if the model can be read there.
-pub fn with_value(
+/// The plan at `set` with some more values changed, if the model can be read there.
+pub fn with_values(
     model: &Model,
     settings: &Planning,
     set: &Point,
-    (id, value): (&str, f64),
+    values: Point,
     budget: &Budget,
 ) -> Option<Plan> {
     let mut set = Names::by_id(&model.document, set).0;
-    set.insert(id.into(), value);
+    set.extend(values);
     // No distribution is differentiated, so its list of times would only cost work.
     let settings = Planning { times: Vec::new(), sensitivity: None, ..settings.clone() };
     prepare(model, &settings, &set, Some(budget)).plan.ok()

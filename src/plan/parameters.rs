@@ -1,12 +1,55 @@
 //! The parameters in which results are differentiated.
 
+use std::collections::{HashMap, HashSet};
+
 use crate::base::problem::{Error, Problem};
+use crate::expr::Expr;
 use crate::network::Network;
 use crate::report::Point;
 use crate::sbml::{Document, Kind};
 
-/// Those that are `asked` for, or with none all, with their values. `set` is by id.
+pub struct Parameter {
+    pub id: String,
+    pub value: f64,
+    /// The reactions of the file whose laws read it, if it can reach no other law in any way.
+    pub laws: Option<Vec<usize>>,
+}
+
+/// Those that are `asked` for, or with none all. `set` is by id.
 pub fn parameters(
+    document: &Document,
+    network: &Network,
+    asked: &[String],
+    set: &Point,
+) -> Result<Vec<Parameter>, Error> {
+    let mut readers = HashMap::<&str, Vec<usize>>::new();
+    for (index, reaction) in document.reactions.iter().enumerate() {
+        let names = reaction.law.iter().flat_map(|law| law.expr.names());
+        names.for_each(|name| readers.entry(name).or_default().push(index));
+    }
+    let is_rate = |part: &Expr| matches!(part, Expr::Call(name, _) if name.contains("rateOf"));
+    let reads_rates =
+        document.laws().chain(document.other_formulas()).any(|expr| expr.any(&is_rate));
+    let events = document.events.iter().flat_map(|event| &event.assignments);
+    let assigned = events.chain(&document.rate_rules).map(|assignment| &*assignment.variable);
+    let elsewhere: HashSet<&str> =
+        document.other_formulas().flat_map(Expr::names).chain(assigned).collect();
+    let is_read = |&law: &usize| {
+        let id = &*document.reactions[law].id;
+        reads_rates || elsewhere.contains(id) || readers.contains_key(id)
+    };
+    let parameter = |(id, value): (String, f64)| {
+        let kind = document.symbols.get(&id).map(|symbol| &symbol.kind);
+        let laws = readers.get(&*id).cloned().unwrap_or_default();
+        let is_local = matches!(kind, Some(Kind::Parameter | Kind::LocalParameter))
+            && !elsewhere.contains(&*id)
+            && !laws.iter().any(is_read);
+        Parameter { id, value, laws: is_local.then_some(laws) }
+    };
+    Ok(values(document, network, asked, set)?.into_iter().map(parameter).collect())
+}
+
+fn values(
     document: &Document,
     network: &Network,
     asked: &[String],

@@ -28,6 +28,8 @@ pub struct Observation {
     pub distributions: Vec<Distribution>,
     /// At the last time.
     pub lost: f64,
+    /// The part of that which left the kept states.
+    pub truncated: f64,
     /// The indices of the moments that the lost mass may change by much.
     pub unsettled: Vec<usize>,
     /// The ids whose means have no proven bounds, each with the reason.
@@ -155,7 +157,7 @@ impl Reader for Observer<'_> {
             (columns.collect(), bins.collect())
         });
         let lost = missing.total();
-        (seen.lost, self.missing) = (lost, missing);
+        (seen.lost, seen.truncated, self.missing) = (lost, missing.lost, missing);
         for ((id, _), values) in plan.moments.iter().zip(columns) {
             let [mean, sd] = mean_and_sd(values, mass);
             let is_finite = values.iter().all(|value| value.is_finite());

@@ -19,6 +19,7 @@ pub fn record_chain(rounds: &Rounds, report: &mut Report) {
         states: chains.states(),
         transitions: chains.phases.iter().map(export::transitions).sum(),
         complete: chains.is_complete(),
+        unused: rounds.is_chain_unused,
         phases: Some(chains.phases.len()).filter(|&phases| phases > 1),
     };
     if size.complete && size.states == 2 {
@@ -80,9 +81,14 @@ pub fn record_findings(
     outcomes: &mut [Outcome],
     report: &mut Report,
 ) {
+    report.moments.extend(rounds.moments.iter().flatten().cloned());
     if let Some(seen) = &rounds.observation {
-        warn_of_moments(seen, report);
-        report.moments.extend_from_slice(&seen.moments);
+        if rounds.moments.is_none() {
+            warn_of_moments(seen, report);
+            report.moments.extend_from_slice(&seen.moments);
+        } else if seen.lost > MUCH_LOST && seen.distributions.is_empty() {
+            report.warn("the moments need no states, but the chain in the files loses more than 1% of the mass");
+        }
         report.distributions.extend_from_slice(&seen.distributions);
     }
     for ((question, finding), outcome) in plan.questions.iter().zip(&rounds.findings).zip(outcomes)

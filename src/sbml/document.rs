@@ -36,18 +36,32 @@ pub struct Document {
 impl Document {
     /// Whether any formula reads `name`.
     pub fn mentions(&self, name: &str) -> bool {
+        self.laws().chain(self.other_formulas()).any(|expr| expr.names().contains(&name))
+    }
+
+    pub fn laws(&self) -> impl Iterator<Item = &Expr> {
+        self.reactions.iter().filter_map(|reaction| Some(&reaction.law.as_ref()?.expr))
+    }
+
+    pub fn other_formulas(&self) -> impl Iterator<Item = &Expr> {
         let in_events = self.events.iter().flat_map(|event| &event.assignments);
         let lists = [&self.initial_assignments, &self.rules, &self.rate_rules];
         let assigned = lists.into_iter().flatten().chain(in_events).map(|a| &a.math);
-        let laws = self.reactions.iter().filter_map(|reaction| reaction.law.as_ref());
+        let participants =
+            self.reactions.iter().flat_map(|r| r.reactants.iter().chain(&r.products));
+        let amounts = participants.map(|participant| &participant.stoichiometry);
         let timing = self
             .events
             .iter()
             .flat_map(|e| [&e.trigger].into_iter().chain(&e.delay).chain(&e.priority));
         let conditions = self.constraints.iter().filter_map(|c| c.math.as_ref().ok());
-        let maths = assigned.chain(laws).chain(timing).chain(conditions).map(|math| &math.expr);
+        let maths = assigned.chain(amounts).chain(timing).chain(conditions).map(|math| &math.expr);
         let bodies = self.functions.values().filter_map(|function| function.body.as_ref().ok());
-        maths.chain(bodies).any(|expr| expr.names().contains(&name))
+        let factors = self.symbols.values().filter_map(|symbol| match &symbol.kind {
+            Kind::Species(species) => species.conversion_factor.as_ref(),
+            _ => None,
+        });
+        maths.chain(bodies).chain(factors)
     }
 }
 

@@ -1,6 +1,7 @@
 //! Probabilities and rewards on a chain. Nothing here does I/O, and no result comes without its
 //! error.
 
+pub mod affine;
 mod answer;
 mod bounds;
 mod effort;

@@ -17,7 +17,7 @@ use crate::base::text::number;
 use crate::export::{self, Destination, file_name};
 use crate::infer::sensitivity;
 use crate::plan::model::Model;
-use crate::plan::{Plan, prepare, with_value};
+use crate::plan::{Parameter, Plan, prepare, with_values};
 use crate::refine::advice::advice;
 use crate::report::{Outcome, Point, Report};
 
@@ -47,7 +47,7 @@ fn destination(model: &Model, request: &Request, label: &str, index: usize) -> O
 }
 
 /// With the parameters to differentiate in.
-type Planned = (Plan, Point);
+type Planned = (Plan, Vec<Parameter>);
 
 /// What is known of one point.
 #[derive(Default)]
@@ -249,8 +249,7 @@ fn analyse_point(
     let for_bounds = budget.with_share_of_time(SHARE_OF_BOUNDS);
     let (chains, check) = point::run(plan, request, parcel, &for_bounds, report)?;
     let are_named = !asked.is_empty();
-    let nudged =
-        &|id: &str, value| with_value(model, &request.planning, &plan.set, (id, value), budget);
+    let nudged = &|values| with_values(model, &request.planning, &plan.set, values, budget);
     let solved = sensitivity::Solved { nudged, rounds: &request.rounds, plan, are_named, budget };
     solved.differentiate(parameters, chains, report)?;
     Ok(check)

@@ -59,7 +59,9 @@ fn results(results: &[Outcome], swept: &[&str]) -> String {
 pub fn text(report: &Report) -> String {
     let Some(mut text) = report.model.as_ref().map(model) else { return String::new() };
     let swept = super::swept(report);
-    text.extend(report.chain.map(|size| chain(size, !swept.is_empty())));
+    text.extend(
+        report.chain.filter(|size| !size.unused).map(|size| chain(size, !swept.is_empty())),
+    );
     text += &results(&report.results, &swept);
     let counts = counts::text(report, &swept);
     if report.chain.is_some() && report.results.is_empty() && counts.is_empty() {

@@ -1,25 +1,25 @@
 //! The derivative of each result in the parameters.
 
-mod differences;
+mod batches;
 mod nudge;
 mod preset;
 
 use std::sync::Arc;
 
 use indexmap::IndexMap;
-use rayon::prelude::*;
 
 use crate::base::budget::{Budget, Stopped};
 use crate::base::problem::Problem;
 use crate::base::text::listed;
 use crate::chain::Chains;
-use crate::plan::{Plan, Question};
+use crate::plan::{Parameter, Plan, Question};
 use crate::refine::accuracy::Accuracy;
 use crate::refine::rounds::{RoundSettings, Rounds};
 use crate::report::{Outcome, Point, Report, Sensitivity};
 use crate::solve::Effort;
 use crate::solve::sensitivity::{Failure, Response, Subject, respond};
-use nudge::{Derivative, NOT_WHOLE, Obstacle, Posed};
+use batches::Nudge;
+use nudge::{Derivative, NOT_WHOLE, Posed};
 
 /// A chain of up to this many states is cheap to grow, so that its derivatives get more digits.
 const CHEAP_TO_GROW: usize = 5_000;
@@ -31,8 +31,6 @@ const SHARE_FOR_CHAIN: f64 = 0.5;
 
 /// A window of more than this share of a result is wider than the default target allows.
 const VAGUE: f64 = 0.2;
-const NO_SCALE: Obstacle =
-    "is 0, which gives a difference no scale; give it a small value with --set";
 
 /// The plan that tracks only what a question depends on, and the question in it.
 fn own_part(plan: &Plan, index: usize) -> Option<(&Plan, &Question)> {
@@ -50,8 +48,8 @@ fn posed(plan: &Plan, index: usize) -> Option<Posed<'_>> {
 
 /// One point whose results are the last in the report.
 pub struct Solved<'a> {
-    /// Gives `plan` with another value for one parameter.
-    pub nudged: &'a (dyn Fn(&str, f64) -> Option<Plan> + Sync),
+    /// Gives `plan` with other values for some parameters.
+    pub nudged: &'a (dyn Fn(Point) -> Option<Plan> + Sync),
     pub rounds: &'a RoundSettings,
     pub plan: &'a Plan,
     /// Whether the user named the parameters, and so wants those that have no effect too.
@@ -63,7 +61,7 @@ impl Solved<'_> {
     /// Adds the derivatives in `parameters`. `chains` are those that the results came from.
     pub fn differentiate(
         &self,
-        parameters: &Point,
+        parameters: &[Parameter],
         mut chains: Option<Chains>,
         report: &mut Report,
     ) -> Result<(), Problem> {
@@ -96,7 +94,12 @@ impl Solved<'_> {
             }
             let upper = report.results[first + index].upper.filter(|_| subject.reward().is_none());
             match respond(&own, subject, upper.unwrap_or(1.0), &Effort::new(self.budget)) {
-                Ok(response) => responses.push((index, response)),
+                Ok(response) => {
+                    if response.is_rough {
+                        report.warn(format!("the sensitivities of {} are rough, as shorter time steps would still change them", question.text));
+                    }
+                    responses.push((index, response));
+                }
                 Err(Failure::Model(problem)) => return Err(problem),
                 Err(Failure::Stopped(stopped)) => Self::give_up(&question.text, stopped, report),
             }
@@ -126,62 +129,40 @@ impl Solved<'_> {
         Ok(if finer.states() > chains.states() { finer } else { chains })
     }
 
-    /// For each response, the derivative in one parameter, or `None` if it does not depend on it.
-    fn derivatives(
+    /// By parameter and response.
+    fn all_derivatives(
         &self,
-        id: &str,
-        value: f64,
+        parameters: &[Parameter],
         responses: &[(usize, Response)],
-    ) -> Vec<Derivative> {
-        nudge::derivatives(value, |nudged| {
-            let nudged = (self.nudged)(id, nudged);
+    ) -> Result<Vec<Vec<Derivative>>, Stopped> {
+        let together = &|nudges: &[Nudge]| {
+            let values = nudges.iter().map(|(parameter, value)| (parameter.id.clone(), *value));
+            let nudged = (self.nudged)(values.collect());
             let change = |(index, response): &(usize, Response)| {
                 let other = nudged.as_ref().and_then(|plan| posed(plan, *index));
                 let (base, other) = posed(self.plan, *index).zip(other).ok_or(NOT_WHOLE)?;
                 nudge::change(response, base, other)
             };
-            responses.iter().map(change).collect()
-        })
-    }
-
-    fn by_differences(&self, id: &str, value: f64, index: usize) -> Result<Derivative, Stopped> {
-        let sides = [1.0 - differences::STEP, 1.0 + differences::STEP].map(|factor| factor * value);
-        let [Some(low), Some(high)] = sides.map(|x| (self.nudged)(id, x)) else {
-            return Ok(Err(NOT_WHOLE));
+            self.budget.expired().map_or_else(|| Ok(responses.iter().map(change).collect()), Err)
         };
-        if value == 0.0 {
-            return Ok(Err(NO_SCALE));
-        }
-        let below = differences::value(&low, index, self.rounds, self.budget)?;
-        let above = differences::value(&high, index, self.rounds, self.budget)?;
-        Ok(Ok(Some((above - below) / (sides[1] - sides[0]))))
-    }
-
-    /// By parameter and response.
-    fn all_derivatives(
-        &self,
-        parameters: &Point,
-        responses: &[(usize, Response)],
-    ) -> Result<Vec<Vec<Derivative>>, Stopped> {
-        let parameters: Vec<(&String, &f64)> = parameters.iter().collect();
-        let each = parameters.par_iter().map(|&(id, &value)| match self.budget.expired() {
-            None => Ok(self.derivatives(id, value, responses)),
-            Some(stopped) => Err(stopped),
+        let near = Vec::from_iter(parameters.iter().map(|own| (own, nudge::near(own.value))));
+        let first = batches::changes(&near, together)?;
+        let far = parameters
+            .iter()
+            .zip(&first)
+            .map(|(own, first)| Some((own, nudge::far(own.value, first)?)));
+        let far = Vec::from_iter(far);
+        let mut second =
+            batches::changes(&Vec::from_iter(far.iter().flatten().copied()), together)?.into_iter();
+        let each = parameters.iter().zip(first).zip(far).map(|((own, first), far)| {
+            nudge::derivatives(own.value, first, far.and_then(|_| second.next()))
         });
-        let mut all: Vec<Vec<Derivative>> = each.collect::<Result<_, _>>()?;
-        for (&(id, &value), derivatives) in parameters.iter().zip(&mut all) {
-            for ((index, response), derivative) in responses.iter().zip(derivatives) {
-                if response.is_blank && matches!(derivative, Ok(Some(_))) {
-                    *derivative = self.by_differences(id, value, *index)?;
-                }
-            }
-        }
-        Ok(all)
+        Ok(each.collect())
     }
 
     fn record(
         &self,
-        parameters: &Point,
+        parameters: &[Parameter],
         responses: &[(usize, Response)],
         first: usize,
         report: &mut Report,
@@ -193,7 +174,7 @@ impl Solved<'_> {
         for (at, (index, response)) in responses.iter().enumerate() {
             let (outcome, mut left_out) =
                 (&mut report.results[first + index], IndexMap::<_, Vec<_>>::new());
-            for ((id, &value), derivatives) in parameters.iter().zip(&all) {
+            for (&Parameter { ref id, value, .. }, derivatives) in parameters.iter().zip(&all) {
                 match derivatives[at] {
                     Ok(None) if !self.are_named => {}
                     Ok(derivative) => {
@@ -236,12 +217,6 @@ fn is_vague(outcome: &Outcome) -> bool {
 
 /// The best guess at a result.
 fn result(outcome: &Outcome, response: &Response) -> f64 {
-    let middle = outcome.lower.zip(outcome.upper).map(|(lower, upper)| lower.midpoint(upper));
-    let guess = if response.is_blank {
-        middle.filter(|x| x.is_finite()).unwrap_or(f64::NAN)
-    } else {
-        response.value
-    };
-    let at_least = guess.max(outcome.lower.unwrap_or(f64::NEG_INFINITY));
+    let at_least = response.value.max(outcome.lower.unwrap_or(f64::NEG_INFINITY));
     at_least.min(outcome.upper.unwrap_or(f64::INFINITY))
 }

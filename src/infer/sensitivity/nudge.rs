@@ -7,7 +7,7 @@ use super::preset::{Moved, events, preset_slots};
 use crate::expr::{Expr, Op};
 use crate::network::{Event, Outcomes, Phase, System};
 use crate::property::Measure;
-use crate::solve::sensitivity::{PhaseResponse, Response, Subject, Weighted};
+use crate::solve::sensitivity::{Response, Subject, Weighted};
 
 /// The relative size of the nudge. The curvature of a law and the rounding of its difference then
 /// both cost about a digit in seven.
@@ -39,37 +39,55 @@ pub struct Change {
 }
 
 impl Change {
-    fn plus(self, other: Self) -> Self {
+    pub fn plus(self, other: Self) -> Self {
         Self { amount: self.amount + other.amount, share: self.share.max(other.share) }
     }
 }
 
+/// Each change with the reaction of the file that it comes through, or `None` for the reward.
+pub type Effects = Result<Vec<(Option<usize>, Change)>, Obstacle>;
 /// `None` where the result does not depend on the parameter.
+pub type Changed = Result<Option<Change>, Obstacle>;
+/// Likewise.
 pub type Derivative = Result<Option<f64>, Obstacle>;
 
-/// The derivative of each result in a parameter of this `value`. `changes` gives what another
-/// value does to each.
+/// Where a parameter of this `value` is nudged to first.
+pub fn near(value: f64) -> f64 {
+    if value == 0.0 { STEP_FROM_ZERO } else { value * (1.0 + RELATIVE_STEP) }
+}
+
+fn largest_share(changes: &[Changed]) -> f64 {
+    changes.iter().flatten().flatten().map(|change| change.share).fold(0.0, f64::max)
+}
+
+/// Where it is nudged to next, if the `first` changes leave a doubt.
+pub fn far(value: f64, first: &[Changed]) -> Option<f64> {
+    let step = match largest_share(first) {
+        _ if value == 0.0 => return Some(SECOND_STEP_FROM_ZERO * STEP_FROM_ZERO),
+        // This makes the errors from curvature and from rounding equal.
+        share @ ..BLURRED => (f64::EPSILON * RELATIVE_STEP / share).sqrt().min(LARGEST_STEP),
+        SUSPECT.. => 2.0 * RELATIVE_STEP,
+        _ => return None,
+    };
+    Some(value * (1.0 + step))
+}
+
+/// The derivative of each result, from the changes at [`near`] and perhaps at [`far`].
 pub fn derivatives(
     value: f64,
-    changes: impl Fn(f64) -> Vec<Result<Option<Change>, Obstacle>>,
+    first: Vec<Changed>,
+    second: Option<Vec<Changed>>,
 ) -> Vec<Derivative> {
-    let slope = |change: Result<Option<Change>, Obstacle>, other: f64| {
+    let slope = |change: Changed, other: f64| {
         change.map(|change| change.map(|change| change.amount / (other - value)))
     };
-    let near = if value == 0.0 { STEP_FROM_ZERO } else { value * (1.0 + RELATIVE_STEP) };
-    let first = changes(near);
-    let share = first.iter().flatten().flatten().map(|change| change.share).fold(0.0, f64::max);
-    let step = match share {
-        _ if value == 0.0 => SECOND_STEP_FROM_ZERO,
-        // This makes the errors from curvature and from rounding equal.
-        ..BLURRED => (f64::EPSILON * RELATIVE_STEP / share).sqrt().min(LARGEST_STEP),
-        SUSPECT.. => 2.0 * RELATIVE_STEP,
-        _ => return first.into_iter().map(|change| slope(change, near)).collect(),
+    let (near, share) = (near(value), largest_share(&first));
+    let Some((far, second)) = far(value, &first).zip(second) else {
+        return first.into_iter().map(|change| slope(change, near)).collect();
     };
-    let far = if value == 0.0 { step * near } else { value * (1.0 + step) };
     // A larger change than the first one foretells has crossed a step in a law.
     let foretold = STEEPENING * share.max(ROUNDING) * (far - value) / (near - value);
-    let better = |(first, second): (_, Result<Option<Change>, Obstacle>)| {
+    let better = |(first, second): (_, Changed)| {
         let is_foretold = matches!(second, Ok(Some(change)) if change.share <= foretold);
         match (slope(first, near)?, slope(second, far)) {
             (_, Ok(Some(b))) if share < BLURRED && value != 0.0 && is_foretold => Ok(Some(b)),
@@ -79,7 +97,7 @@ pub fn derivatives(
             (first, _) => Ok(first),
         }
     };
-    first.into_iter().zip(changes(far)).map(better).collect()
+    first.into_iter().zip(second).map(better).collect()
 }
 
 /// Why a parameter has no derivative, to follow "it" or "each".
@@ -101,8 +119,8 @@ pub struct Posed<'a> {
     pub measure: &'a Measure,
 }
 
-/// The change of the result from `base` to `other`, or `None` if nothing that it rests on changes.
-pub fn change(response: &Response, base: Posed, other: Posed) -> Result<Option<Change>, Obstacle> {
+/// What changes the result from `base` to `other`.
+pub fn change(response: &Response, base: Posed, other: Posed) -> Effects {
     let rewards = match (Subject::of(base.measure), Subject::of(other.measure)) {
         (Some(a), Some(b)) if base.measure.time_bound() == other.measure.time_bound() => {
             a.reward().zip(b.reward())
@@ -121,11 +139,13 @@ pub fn change(response: &Response, base: Posed, other: Posed) -> Result<Option<C
     }
     let mut changes = Vec::new();
     for (at, in_phase) in response.phases.iter().enumerate() {
+        let (of_reward, of_rates) = in_phase.split_last().ok_or(SWITCH)?;
         let phases = [&base.phases[at], &other.phases[at]];
         // What was moved before may be read by the events that begin this phase.
         require_same_events(phases, &moved, &is_preset)?;
         if let Some(before) = at.checked_sub(1) {
-            let (state, _) = response.phases[before].reward.first().ok_or(EVENT)?;
+            let state =
+                response.phases[before].iter().find_map(|x| x.states.first()).ok_or(EVENT)?;
             let entered = |system: &System, state: &[f64]| {
                 system.phases[at].entries(Some(&system.phases[before]), state).map_err(|_| EVENT)
             };
@@ -136,13 +156,14 @@ pub fn change(response: &Response, base: Posed, other: Posed) -> Result<Option<C
         if conditions.iter().any(|condition| moved.is_read_by(condition)) {
             return Err(QUESTION);
         }
-        changes.extend(through_rates(in_phase, phases, &moved)?);
+        let laws = phases[0].reactions.iter().map(|reaction| Some(reaction.source.0));
+        changes.extend(laws.zip(through_rates(of_rates, phases, &moved)?));
         if let Some((before, after)) = rewards {
             let values = [before, after].map(|value| value.during(phases[0].clock));
-            changes.push(through_reward(&in_phase.reward, values.each_ref(), phases[0], &moved)?);
+            changes.push((None, through_reward(of_reward, values.each_ref(), phases[0], &moved)?));
         }
     }
-    Ok(changes.into_iter().flatten().reduce(Change::plus))
+    Ok(changes.into_iter().filter_map(|(law, change)| Some((law, change?))).collect())
 }
 
 fn moved_between(base: &Outcomes, other: &Outcomes, is_preset: &[bool]) -> Option<Moved> {
@@ -153,7 +174,7 @@ fn moved_between(base: &Outcomes, other: &Outcomes, is_preset: &[bool]) -> Optio
 
 /// The change through each reaction.
 fn through_rates(
-    response: &PhaseResponse,
+    response: &[Weighted],
     [a, b]: [&Phase; 2],
     moved: &Moved,
 ) -> Result<Vec<Option<Change>>, Obstacle> {
@@ -172,41 +193,39 @@ fn through_rates(
         if !differ_smoothly([&old.propensity, &new.propensity], moved).ok_or(SWITCH)? {
             return Ok(None);
         }
-        if new.propensity.reads_time() {
-            return in_time(&old.propensity);
-        }
-        weighted_change(states, |state| {
-            match (a.propensity(at, state), b.propensity(at, &moved.applied_to(state))) {
-                (Ok(0.0), Ok(after)) if after > 0.0 => Err(OPENS),
-                (Ok(before), Ok(after)) if (after - before).abs() <= JUMP * before => {
-                    Ok([before, after])
+        let varies = varies_alike([&old.propensity, &new.propensity])?;
+        weighted_change(states, |time| {
+            move |state: &[f64]| {
+                let nudged = b.propensity_at(at, &moved.applied_to(state), time);
+                match (a.propensity_at(at, state, time), nudged) {
+                    // A signal may touch 0.
+                    (Ok(before), Ok(after)) if varies => Ok([before, after]),
+                    (Ok(0.0), Ok(after)) if after > 0.0 => Err(OPENS),
+                    (Ok(before), Ok(after)) if (after - before).abs() <= JUMP * before => {
+                        Ok([before, after])
+                    }
+                    _ => Err(STEEP),
                 }
-                _ => Err(STEEP),
             }
         })
     };
-    response.reactions.iter().enumerate().map(through).collect()
+    response.iter().enumerate().map(through).collect()
 }
 
-fn through_reward(
-    states: &Weighted,
-    values: [&Expr; 2],
-    phase: &Phase,
-    moved: &Moved,
-) -> Result<Option<Change>, Obstacle> {
+fn through_reward(states: &Weighted, values: [&Expr; 2], phase: &Phase, moved: &Moved) -> Changed {
     if !differ_smoothly(values, moved).ok_or(QUESTION)? {
         return Ok(None);
     }
-    if values[1].reads_time() {
-        return in_time(values[0]);
-    }
-    let [before, after] = values.map(|value| phase.formula(value).compiled());
-    weighted_change(states, |state| Ok([before.eval(state), after.eval(&moved.applied_to(state))]))
+    varies_alike(values)?;
+    weighted_change(states, |time| {
+        let [before, after] = values.map(|value| phase.formula(&value.at_time(time)).compiled());
+        move |state: &[f64]| Ok([before.eval(state), after.eval(&moved.applied_to(state))])
+    })
 }
 
-/// For a formula that varies with time once it is nudged. The size is found by differences.
-fn in_time(before: &Expr) -> Result<Option<Change>, Obstacle> {
-    if before.reads_time() { Ok(Some(Change { amount: 0.0, share: 1.0 })) } else { Err(STILL) }
+/// Whether a formula varies with time. If it does so only once it is nudged, no steps have followed it.
+fn varies_alike([before, after]: [&Expr; 2]) -> Result<bool, Obstacle> {
+    if after.reads_time() && !before.reads_time() { Err(STILL) } else { Ok(before.reads_time()) }
 }
 
 /// Whether two formulas differ at all, or `None` if they do in a part that is not smooth.
@@ -218,17 +237,23 @@ fn differ_smoothly([a, b]: [&Expr; 2], moved: &Moved) -> Option<bool> {
     (is_smooth && a.slots() == b.slots()).then_some(true)
 }
 
-fn weighted_change(
-    states: &Weighted,
-    values: impl Fn(&[f64]) -> Result<[f64; 2], Obstacle>,
-) -> Result<Option<Change>, Obstacle> {
+/// `values_at` a time gives the value in a state before and after the nudge.
+fn weighted_change<F: Fn(&[f64]) -> Result<[f64; 2], Obstacle>>(
+    Weighted { states, samples }: &Weighted,
+    values_at: impl Fn(f64) -> F,
+) -> Changed {
     let mut total = None;
-    for (state, weight) in states {
-        let [before, after] = values(state)?;
-        if (after - before).abs() > ROUNDING * before.abs() {
-            let part =
-                Change { amount: weight * (after - before), share: (after / before - 1.0).abs() };
-            total = Some(total.map_or(part, |sum| part.plus(sum)));
+    for (time, weights) in samples {
+        let values = values_at(*time);
+        for (state, weight) in states.iter().zip(weights) {
+            let [before, after] = values(state)?;
+            if (after - before).abs() > ROUNDING * before.abs() {
+                let part = Change {
+                    amount: weight * (after - before),
+                    share: (after / before - 1.0).abs(),
+                };
+                total = Some(total.map_or(part, |sum| part.plus(sum)));
+            }
         }
     }
     Ok(total)

@@ -5,7 +5,7 @@ use std::cell::Cell;
 use super::decision::{self, Action, Need, Situation, Stage, Status};
 use super::growth::GrowthControl;
 use super::settings::RoundSettings;
-use super::target::Target;
+use super::target::{SOLVED_AGAIN, Target};
 use crate::base::budget::{Budget, Stopped};
 use crate::base::problem::Problem;
 use crate::chain::Chains;
@@ -29,6 +29,8 @@ pub struct Controller<'a> {
     pub targets: Vec<Target<'a>>,
     pub plan: &'a Plan,
     pub settings: &'a RoundSettings,
+    /// Whether a pass has answered everything, and its states were not gathered.
+    pub is_chain_unused: bool,
     fit: Fit,
     has_made_pilot_runs: bool,
 }
@@ -39,7 +41,15 @@ impl<'a> Controller<'a> {
         let subjects = questions.chain((!plan.times.is_empty()).then_some(None));
         let targets = subjects.map(|question| Target::new(question, plan, settings)).collect();
         let fit = solve::fit(&chains.system);
-        Self { chains, targets, plan, settings, fit, has_made_pilot_runs: false }
+        Self {
+            chains,
+            targets,
+            plan,
+            settings,
+            is_chain_unused: false,
+            fit,
+            has_made_pilot_runs: false,
+        }
     }
 
     /// Works until no target needs more, and says why if it ends before.
@@ -178,7 +188,7 @@ impl<'a> Controller<'a> {
         Ok(out_of_time)
     }
 
-    /// One pass for all of `short`, whose states are then added to the chain.
+    /// One pass for all of `short`, whose states are then added to the chain if that is wanted.
     fn pass(&mut self, short: &[usize], budget: &Budget) -> Result<(), Problem> {
         if short.is_empty() {
             return Ok(());
@@ -205,14 +215,26 @@ impl<'a> Controller<'a> {
         };
         let passed = pass::run(self.plan, &Vec::from_iter(short.iter().map(errand)), &means);
 
+        for (&at, found) in short.iter().zip(passed.found) {
+            self.targets[at].learn_from_pass(found, &self.chains);
+        }
+
+        let is_open = |target: &Target| {
+            let status = target.status(&self.chains);
+            status.may_be_proven || matches!(status.need, Need::States(_) | Need::Solve)
+        };
+        let is_wanted = self.settings.needs_one_chain || self.targets.iter().any(is_open);
+        // Even so, a chain that turns out to be small and complete gives all digits.
+        let few = (!is_wanted).then_some(SOLVED_AGAIN);
+        let states = budget.states.into_iter().chain(few).min();
         monitor.tell("building the chain", self.chains.states(), None);
         let is_used = |phase: usize, state: &[f64]| {
             passed.footprints.iter().any(|footprint| footprint.contains(phase, state))
         };
-        let has_all = explore::adopt(&mut self.chains, &is_used, &budget.with_grace())?.is_none();
-        for (&at, found) in short.iter().zip(passed.found) {
-            self.targets[at].learn_from_pass(found, &self.chains, has_all);
-        }
+        let budget = Budget { states, ..budget.with_grace() };
+        let has_all = explore::adopt(&mut self.chains, &is_used, &budget)?.is_none();
+        self.targets.iter_mut().for_each(|target| target.settle_on(&self.chains, has_all));
+        self.is_chain_unused = !is_wanted && !has_all;
         Ok(())
     }
 

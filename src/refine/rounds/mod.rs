@@ -3,6 +3,7 @@
 //! A `target` is one thing that the user wants. `decision` chooses the next action from what the
 //! targets need, and `controller` carries it out. This file runs that on each slice of the model.
 
+mod closed_form;
 mod controller;
 mod decision;
 mod finding;
@@ -21,7 +22,8 @@ use super::observe::Observation;
 use crate::base::budget::{Budget, Stopped};
 use crate::base::problem::Problem;
 use crate::chain::Chains;
-use crate::plan::Plan;
+use crate::plan::{Plan, Slice};
+use crate::report::Moments;
 use controller::Controller;
 
 pub struct Rounds {
@@ -29,13 +31,17 @@ pub struct Rounds {
     /// By question.
     pub findings: Vec<Option<Finding>>,
     pub observation: Option<Observation>,
+    /// Found with no states. They take the place of those of the `observation`.
+    pub moments: Option<Vec<Moments>>,
+    /// Whether the chain was left unfinished, as neither a result nor a file needs it.
+    pub is_chain_unused: bool,
     pub stopped: Option<Stopped>,
     pub abandoned: Option<Abandoned>,
     /// By target, whether it misses its accuracy.
     is_short: Vec<bool>,
 }
 
-/// What a question got on its own slice of the model.
+/// What a question got on its own slice of the model, or with no states.
 struct OnSlice {
     finding: Finding,
     is_short: bool,
@@ -47,32 +53,49 @@ impl Rounds {
         if !settings.refines() || plan.questions.is_empty() && plan.times.is_empty() {
             return indicator::run(plan, settings, budget);
         }
-        let mut sliced: Vec<Option<OnSlice>> = plan.questions.iter().map(|_| None).collect();
+        let (closed, moments) = closed_form::solve(plan, settings, budget);
+        let done = |finding| OnSlice { finding, is_short: false, stopped: None };
+        let mut sliced = Vec::from_iter(closed.into_iter().map(|finding| finding.map(done)));
+        let has_counts =
+            plan.times.is_empty() || moments.is_some() && plan.distributions.is_empty();
         // So that the species of one question cannot cost another its answer.
-        let slices = if settings.no_solve { &[] } else { &plan.slices[..] };
-        let is_all_sliced = plan.times.is_empty()
-            && slices.iter().map(|slice| slice.questions.len()).sum::<usize>() == sliced.len();
-        let needs_whole = settings.needs_one_chain || !is_all_sliced;
-        let mut largest = None::<Chains>;
+        let is_open = |slice: &&Slice| slice.questions.iter().any(|&at| sliced[at].is_none());
+        let slices =
+            Vec::from_iter(plan.slices.iter().filter(is_open).filter(|_| !settings.no_solve));
+        let is_sliced =
+            |at: usize| sliced[at].is_some() || slices.iter().any(|s| s.questions.contains(&at));
+        let needs_whole =
+            settings.needs_one_chain || !has_counts || !(0..sliced.len()).all(is_sliced);
+        let mut largest = None::<(Chains, bool)>;
         for (at, slice) in slices.iter().enumerate() {
             let runs_left = slices.len() - at + usize::from(needs_whole);
             let budget = budget.with_share_of_time(1.0 / runs_left as f64);
-            let Self { chains, findings, is_short, stopped, .. } =
-                Self::on_one_chain(&slice.plan, settings, &[], &budget)?;
+            let Self { chains, findings, is_short, stopped, is_chain_unused, .. } =
+                Self::on_one_chain(&slice.plan, settings, (&[], true), &budget)?;
             for ((&index, finding), is_short) in slice.questions.iter().zip(findings).zip(is_short)
             {
-                sliced[index] = finding.map(|finding| OnSlice { finding, is_short, stopped });
+                let own = finding.map(|finding| OnSlice { finding, is_short, stopped });
+                sliced[index] = sliced[index].take().or(own);
             }
             let size = |chains: &Chains| (!chains.is_complete(), chains.states());
-            if !needs_whole && largest.as_ref().is_none_or(|known| size(known) < size(&chains)) {
-                largest = Some(chains);
+            if !needs_whole && largest.as_ref().is_none_or(|(known, _)| size(known) < size(&chains))
+            {
+                largest = Some((chains, is_chain_unused));
             }
         }
-        let mut rounds = match largest {
-            Some(chains) => Self::of(Controller::new(chains, plan, settings), None),
-            None => Self::on_one_chain(plan, settings, &sliced, budget)?,
+        let mut rounds = if needs_whole {
+            Self::on_one_chain(plan, settings, (&sliced, has_counts), budget)?
+        } else {
+            let blank = || Ok::<_, Problem>((Chains::new(plan.system.clone())?, true));
+            let (chains, is_chain_unused) = largest.map_or_else(blank, Ok)?;
+            Self { is_chain_unused, ..Self::of(Controller::new(chains, plan, settings), None) }
         };
+        if has_counts {
+            rounds.is_short.truncate(plan.questions.len());
+        }
         rounds.take_the_better(sliced);
+        rounds.stopped = rounds.stopped.filter(|_| rounds.is_short.contains(&true));
+        rounds.moments = moments;
         Ok(rounds)
     }
 
@@ -86,11 +109,11 @@ impl Rounds {
         self.is_short.get(self.findings.len()) == Some(&true)
     }
 
-    /// Questions that are already `sliced` are asked again only for the files' sake.
+    /// Questions that are already `sliced`, and counts that it `has`, are asked only for the files' sake.
     fn on_one_chain(
         plan: &Plan,
         settings: &RoundSettings,
-        sliced: &[Option<OnSlice>],
+        (sliced, has_counts): (&[Option<OnSlice>], bool),
         budget: &Budget,
     ) -> Result<Self, Problem> {
         let (chains, _) = start::first_chain(plan, settings, true, budget)?;
@@ -103,18 +126,30 @@ impl Rounds {
             (target.is_set_aside, target.wants_proof) =
                 (!(settings.needs_one_chain && can_settle), false);
         }
+        if let Some(counts) = controller.targets.get_mut(plan.questions.len()) {
+            counts.is_set_aside = has_counts && !settings.needs_one_chain;
+        }
         let stopped = controller.run(budget)?;
         Ok(Self::of(controller, stopped))
     }
 
     fn of(
-        Controller { chains, mut targets, plan, .. }: Controller,
+        Controller { chains, mut targets, plan, is_chain_unused, .. }: Controller,
         stopped: Option<Stopped>,
     ) -> Self {
         let is_short = targets.iter().map(|target| target.status(&chains).is_short).collect();
         let observation = targets.last_mut().and_then(|target| target.observation.take());
         let findings = targets.into_iter().take(plan.questions.len()).map(|t| t.finding).collect();
-        Self { chains, findings, observation, stopped, abandoned: None, is_short }
+        Self {
+            chains,
+            findings,
+            observation,
+            moments: None,
+            is_chain_unused,
+            stopped,
+            abandoned: None,
+            is_short,
+        }
     }
 
     fn take_the_better(&mut self, sliced: Vec<Option<OnSlice>>) {

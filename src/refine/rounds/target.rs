@@ -21,8 +21,12 @@ const LOST_IF_CHEAP: f64 = 1e-11;
 /// loses `SETTLING` times less. Past it, a solve may take many seconds, so the user is told.
 const SETTLING_STATES: usize = 5_000;
 const SETTLING: f64 = 1e4;
+/// What is lost is the solver's error, which more states cannot cure, if the part that left the kept
+/// states is below the first share of the target or the second of the whole.
+const TRUNCATED_OF_TARGET: f64 = 0.01;
+const TRUNCATED_OF_LOSS: f64 = 1e-6;
 /// A complete chain of fewer states is worth one more solve, for all the digits of an answer.
-const SOLVED_AGAIN: usize = 5_000;
+pub const SOLVED_AGAIN: usize = 5_000;
 
 pub struct Target<'a> {
     /// `None` for the moments and distributions, which have an `observation` and no `finding`.
@@ -175,7 +179,10 @@ impl<'a> Target<'a> {
         let has_stalled = !seen.unproven.is_empty()
             && states > STALL
             && matches!(self.losses[..], [.., (_, earlier), _, _, (_, now)] if now >= STALLED * earlier && earlier < STALLED);
-        if has_stalled || is_exact {
+        let negligible = (TRUNCATED_OF_TARGET * target).max(TRUNCATED_OF_LOSS * seen.lost);
+        let is_at_floor =
+            !seen.is_from_projection && seen.lost > accuracy.lost() && seen.truncated <= negligible;
+        if has_stalled || is_exact || is_at_floor {
             if seen.lost <= accuracy.lost() { Need::Nothing } else { Need::Hopeless }
         } else if seen.lost > target {
             Need::States(seen.lost / target)
@@ -222,21 +229,16 @@ impl<'a> Target<'a> {
         Ok(stopped)
     }
 
-    /// `chains` now hold the states of the pass, or as many as fit if not `has_all`.
-    pub fn learn_from_pass(&mut self, found: Found, chains: &Chains, has_all: bool) {
+    pub fn learn_from_pass(&mut self, found: Found, chains: &Chains) {
         let answer = match found {
             Found::Answer(answer) => *answer,
             Found::Observation(seen) => return self.learn_counts(*seen, chains),
             Found::Nothing => return,
             Found::OutOfReach => return self.given_up = Some(Stopped::OutOfReach),
         };
-        let (earlier, window) = (self.finding.take(), self.next_window());
-        // A chain that turns out to be complete is solved once more, for all of its digits.
-        let is_final = !is_small_and_complete(chains);
-        let (stopped, states) = (answer.stopped, if is_final { chains.states() } else { 0 });
-        let mut passed = Finding::new(answer, states, window, earlier.as_ref());
-        (passed.is_from_projection, passed.is_beyond_files) = (is_final, !has_all);
-        self.finding = Some(passed);
+        let (window, stopped, earlier) = (self.next_window(), answer.stopped, self.finding.take());
+        let passed = self.finding.insert(Finding::new(answer, 0, window, earlier.as_ref()));
+        passed.is_from_projection = true;
         if self.need(chains) != Need::Nothing {
             self.given_up = stopped;
             if stopped.is_none() {
@@ -249,14 +251,31 @@ impl<'a> Target<'a> {
 
     fn learn_counts(&mut self, seen: Observation, chains: &Chains) {
         let stopped = seen.stopped;
-        self.losses.push((chains.states(), seen.lost));
+        // Until the chain has its states, they are taken to be too many to do more than was asked.
+        self.losses.push((SETTLING_STATES, seen.lost));
         if self.observation.as_ref().is_none_or(|known| seen.lost < known.lost) {
             self.observation = Some(seen);
         }
-        if self.need(chains) != Need::Nothing || is_small_and_complete(chains) {
+        if self.need(chains) != Need::Nothing {
             self.given_up = stopped;
-            // It is to be solved again, on the states that the pass has found.
-            self.losses.last_mut().into_iter().for_each(|(states, _)| *states = 0);
+        }
+    }
+
+    /// `chains` now hold the states of a pass, or only some of them unless it `has_all`.
+    pub fn settle_on(&mut self, chains: &Chains, has_all: bool) {
+        if self.observation.as_ref().is_some_and(|seen| seen.is_from_projection) {
+            let last = self.losses.len() - 1;
+            self.losses[last].0 = chains.states();
+            if self.need(chains) != Need::Nothing || is_small_and_complete(chains) {
+                // It is to be solved again, on the states that the pass has found.
+                self.losses[last].0 = 0;
+            }
+        }
+        if let Some(finding) = self.finding.as_mut().filter(|finding| finding.is_from_projection) {
+            // A chain that turns out to be complete is solved once more, for all of its digits.
+            finding.is_from_projection = !is_small_and_complete(chains);
+            finding.states = if finding.is_from_projection { chains.states() } else { 0 };
+            finding.is_beyond_files = !has_all;
         }
     }
 }

@@ -38,6 +38,10 @@ impl Dense {
         self.entries.chunks_exact(self.columns)
     }
 
+    pub fn transposed(&self) -> Self {
+        Self::new(self.columns, self.rows().len(), |row, column| self[(column, row)])
+    }
+
     pub fn map(&self, change: impl Fn(f64) -> f64) -> Self {
         Self { columns: self.columns, entries: self.entries.iter().map(|&x| change(x)).collect() }
     }

@@ -117,6 +117,11 @@ impl Ordered {
         self.root.factor(0, &Shifted { rows, exit_rates, shift, weights });
     }
 
+    /// The shape of the factors is symmetric, so it serves for the transpose too.
+    pub fn transpose(&mut self) {
+        std::mem::swap(&mut self.inflow, &mut self.outflow);
+    }
+
     /// Frees what only another [`factor`](Self::factor) would need.
     pub fn shed(&mut self) {
         self.outflow = Rows::default();

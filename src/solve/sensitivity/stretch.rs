@@ -5,9 +5,9 @@
 //! `p_i(x) (b_(i+1)(y) − b_(i+1)(x))`, over the uniformization rate. On a large chain, the terms
 //! of some steps stand for those between.
 
-use super::links::{Closed, Link};
+use super::laws::{Frozen, Link};
 use crate::base::budget::Stopped;
-use crate::chain::{Chain, SINK};
+use crate::chain::SINK;
 use crate::solve::effort::steps_between_checks;
 use crate::solve::matrix::product::Step;
 use crate::solve::transient::generator::{Direction, Generator};
@@ -25,7 +25,7 @@ const HEADROOM: f64 = 1.12;
 const GAP_GROWTH: usize = 6;
 
 pub struct Stretch<'a> {
-    pub chain: &'a Chain,
+    pub rates: Frozen<'a>,
     pub roles: &'a [Role],
     pub duration: f64,
     /// The share of the mass whose steps may be left out.
@@ -41,6 +41,23 @@ pub struct Worth<'a> {
     pub per_time: &'a [f64],
     /// Of a state with the role yes, and with the role no.
     pub absorbed: [f64; 2],
+}
+
+impl Worth<'_> {
+    pub fn of(&self, role: Role) -> f64 {
+        self.absorbed[usize::from(role != Role::Yes)]
+    }
+}
+
+/// What a step backward finds.
+#[derive(Default)]
+pub struct Adjoint {
+    /// By state: its worth at the start, its mass at the end, and the time that was spent in it.
+    pub at_start: Vec<f64>,
+    pub end: Vec<f64>,
+    pub spent: Vec<f64>,
+    /// By link, the derivative of the result in its rate.
+    pub effects: Vec<f64>,
 }
 
 /// The forward pass, by position.
@@ -71,7 +88,7 @@ fn selection(steps: usize, states: usize) -> Vec<(usize, f64)> {
 
 impl Stretch<'_> {
     fn generator(&self, direction: Direction) -> Generator {
-        Generator::new(self.chain, &Closed(self.chain), self.roles, direction)
+        Generator::new(self.rates.chain, &self.rates, self.roles, direction)
     }
 
     fn check(&self, generator: &Generator, step: usize) -> Result<(), Stopped> {
@@ -106,11 +123,12 @@ impl Stretch<'_> {
             generator.matrix.step(step, &team);
             std::mem::swap(&mut current, &mut next);
         }
+        self.effort.budget.tally.steps("uniformization", poisson.last(), false);
         Ok(Forward { rate, poisson, stored, end, integral })
     }
 
     fn by_state(&self, generator: &Generator, by_position: &[f64]) -> Vec<f64> {
-        let mut by_state = vec![0.0; self.chain.len()];
+        let mut by_state = vec![0.0; self.roles.len()];
         generator.scatter(by_position, &mut by_state);
         by_state
     }
@@ -121,15 +139,14 @@ impl Stretch<'_> {
         Ok(self.by_state(&generator, &self.forward(&generator, start, false)?.end))
     }
 
-    /// Adds to the effect of each link, which is the derivative of the result in its rate. Returns,
-    /// by state, the worth at the start, the mass at the end, and the time that was spent.
+    /// Follows `start` forward, and then `worth` backward.
     pub fn adjoint(
         &self,
         start: &[f64],
         worth: &Worth,
         links: &[Link],
-        effects: &mut [f64],
-    ) -> Result<[Vec<f64>; 3], Stopped> {
+    ) -> Result<Adjoint, Stopped> {
+        let mut effects = vec![0.0; links.len()];
         let Forward { rate, poisson, mut stored, end, integral } =
             self.forward(&self.generator(Direction::Forward), start, true)?;
         // Both directions lay the states out alike.
@@ -159,7 +176,8 @@ impl Stretch<'_> {
             }
         }
         let at_start = self.worth_by_state(&generator, &current, worth.at_end, 1.0);
-        Ok([at_start, self.by_state(&generator, &end), self.by_state(&generator, &integral)])
+        let [end, spent] = [end, integral].map(|values| self.by_state(&generator, &values));
+        Ok(Adjoint { at_start, end, spent, effects })
     }
 
     /// The states that are not live get `share` of their worth.
@@ -182,7 +200,7 @@ impl Stretch<'_> {
 fn income(generator: &Generator, worth: &Worth) -> Vec<(usize, f64)> {
     let mut income = generator.gather(worth.per_time);
     for &(position, role, rate) in &generator.leaks {
-        income[position as usize] += rate * worth.absorbed[usize::from(role != Role::Yes)];
+        income[position as usize] += rate * worth.of(role);
     }
     income.into_iter().enumerate().filter(|(_, per_time)| *per_time > 0.0).collect()
 }

@@ -194,7 +194,7 @@ impl Generator {
     }
 
     /// In its order of elimination, unless it is known to be too large for that.
-    pub(super) fn ordered(&self) -> Option<Ordered> {
+    pub(in crate::solve) fn ordered(&self) -> Option<Ordered> {
         let coordinates = self.locator.as_ref()?().only(|at| self.exit_rates[at] >= 0.0);
         let terms = self.terms.iter().map(|term| &term.matrix as &dyn Product);
         let matrices = Vec::from_iter([&*self.matrix].into_iter().chain(terms));

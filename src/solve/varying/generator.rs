@@ -2,7 +2,7 @@
 
 use indexmap::IndexMap;
 
-use crate::chain::{Chain, Rows, SINK};
+use crate::chain::{Chain, SINK};
 use crate::expr::{Compiled, Expr};
 use crate::network::{Phase, Timing};
 use crate::solve::Role;
@@ -69,7 +69,7 @@ impl VaryingGenerator {
         let place =
             |state: u32| if state == SINK { end(Role::Lost) } else { places[state as usize] };
         let rows = chain.map_states(|state, values| match roles[state] {
-            Role::Live => transitions(chain, phase, state as u32, values, &place),
+            Role::Live => transitions(chain, phase, values, &place),
             _ => Some(Vec::new()),
         });
         let positions = ENDS.len() + states.len();
@@ -178,32 +178,20 @@ fn reward_terms(chain: &Chain, phase: &Phase, states: &[u32], value: &Expr) -> V
 fn transitions(
     chain: &Chain,
     phase: &Phase,
-    state: u32,
     values: &[f64],
     place: &impl Fn(u32) -> u32,
 ) -> Option<Vec<Transition>> {
-    let with_values = |(target, _): (u32, f64)| {
-        let mut values = Vec::new();
-        chain.unpack(target, &mut values);
-        (target, values)
-    };
-    let kept: Vec<(u32, Vec<f64>)> =
-        chain.row(state).filter(|(to, _)| *to != SINK).map(with_values).collect();
-    let (mut found, mut scratch) = (Vec::new(), Vec::new());
-    for channel in 0..phase.channels() {
-        if phase.rate(channel, values).ok()? == 0.0 {
-            continue;
-        }
+    let mut links = Vec::new();
+    chain.links(phase, values, |channel, to, chance| links.push((channel, to, chance))).ok()?;
+    let mut found = Vec::new();
+    for alike in links.chunk_by(|a, b| a.0 == b.0) {
+        let channel = alike[0].0;
         let (rate, part) = match phase.timing(channel) {
             Timing::Constant => (phase.state_rate(channel, values).ok()?, Part::Constant),
             Timing::Signal(at) => (phase.state_rate(channel, values).ok()?, Part::Signal(at)),
             Timing::ByState => (1.0, Part::Own(phase.law_in(channel, values).ok()?)),
         };
-        let reach = |next: &[f64], _: &[usize], share: f64| {
-            let target = kept.iter().find(|(_, known)| known == next).map_or(SINK, |(to, _)| *to);
-            found.extend((next != values).then(|| (place(target), rate * share, part.clone())));
-        };
-        phase.fire(channel, values, &mut scratch, reach).ok()?;
+        found.extend(alike.iter().map(|&(_, to, chance)| (place(to), rate * chance, part.clone())));
     }
     Some(found)
 }

@@ -1,6 +1,7 @@
 //! The methods that move a distribution through time.
 
 mod accuracy;
+mod affine;
 mod budgets;
 mod closed_forms;
 mod events;

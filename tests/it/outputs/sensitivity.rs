@@ -141,15 +141,67 @@ fn they_are_ranked_in_the_text_the_table_and_the_plot() {
 }
 
 #[test]
-fn stiff_models_and_varying_rates_get_theirs_by_differences() {
-    let rising = Sbml::new("X=0").parameter("k", 2.0).reaction("-> X", "(* k time)");
-    // The mean is k t^2 / 2. The fast pair sets the pace, and leaves the births as they are.
-    let stiff = Sbml::new("X=0 A=1 B=0").parameter("k", 2.0).reaction("-> X", "(* k (+ A B))");
-    let stiff = stiff.reaction("A -> B", "(* 3e8 A)").reaction("B -> A", "(* 3e8 B)");
-    for model in [rising, stiff] {
-        let solved = run_on(model.text(), &["-p", "P=? [ F<=2 X>=6 ]", "--sensitivity"]).exits(0);
-        assert_close(&entry(solved.result(0), "k")["derivative"], 2.0 * poisson(4.0, 5), 5e-3);
+fn a_stiff_model_has_derivatives_in_its_slow_and_its_fast_rates() {
+    // The gene is on for the share a / (a + b) of the time, so X is Poisson with the mean 4.
+    let gene = Sbml::new("X=0 Off=1 On=0").parameter("k", 8.0).parameter("a", 1e8);
+    let gene = gene.parameter("b", 3e8).reaction("-> X", "(* k On)");
+    let gene = gene.reaction("Off -> On", "(* a Off)").reaction("On -> Off", "(* b On)").text();
+    let cases = [
+        ("P=? [ F<=2 X>=6 ]", 4.0 * poisson(4.0, 5)),
+        ("P=? [ F=2 X>=20 ]", 4.0 * poisson(4.0, 19)),
+        (r#"R{"X"}=? [ C<=2 ]"#, 4.0),
+    ];
+    for (property, per_share_of_mean) in cases {
+        let solved = run_on(&gene, &["-p", property, "--sensitivity", "--no-export"]).exits(0);
+        for (id, slope) in [("k", 1.0 / 8.0), ("a", 0.75 / 1e8), ("b", -0.75 / 3e8)] {
+            let found = &entry(solved.result(0), id)["derivative"];
+            assert_close(found, per_share_of_mean * slope, 2e-4);
+        }
     }
+}
+
+#[test]
+fn a_signal_has_derivatives_in_its_height_and_its_shape_however_narrow() {
+    // The integral of each law up to time 2, and its derivative in w. It is linear in k.
+    let root = std::f64::consts::PI.sqrt();
+    let cases = [
+        ("(* k (^ time w))", 1.0, 4.0, 4.0 * 2f64.ln() - 2.0),
+        (
+            "(* k (+ 1 (sin (* w time))))",
+            9.0,
+            4.0 + 2.0 * (1.0 - 18f64.cos()) / 9.0,
+            4.0 * 18f64.sin() / 9.0 - 2.0 * (1.0 - 18f64.cos()) / 81.0,
+        ),
+        (
+            "(* k (+ 1 (* w (sin (* 20 time)))))",
+            0.5,
+            4.0 + (1.0 - 40f64.cos()) / 20.0,
+            (1.0 - 40f64.cos()) / 10.0,
+        ),
+        ("(* k 1000 (exp (- (^ (/ (- time 0.7) w) 2))))", 1e-3, 2.0 * root, 2000.0 * root),
+    ];
+    for (law, w, mean, in_w) in cases {
+        let model = Sbml::new("X=0").parameter("k", 2.0).parameter("w", w).reaction("-> X", law);
+        let solved = run_on(model.text(), &["-p", "P=? [ F<=2 X>=6 ]", "--sensitivity"]).exits(0);
+        for (id, slope) in [("k", mean / 2.0), ("w", in_w)] {
+            assert_close(
+                &entry(solved.result(0), id)["derivative"],
+                slope * poisson(mean, 5),
+                1e-3,
+            );
+        }
+    }
+}
+
+#[test]
+fn a_signal_that_does_not_factor_and_one_on_a_stiff_model_match_central_differences() {
+    let model = birth_and_death().parameter("h", 2.0);
+    let mixed = model.clone().reaction("-> X", "(/ 3 (+ 1 (* h X time)))");
+    assert_match_differences(&mixed.text(), "P=? [ F<=1 X>=7 ]", 3);
+    let stiff = Sbml::new("X=0 A=1 B=0").parameter("k", 2.0).reaction("A -> B", "(* 2e4 A)");
+    let stiff = stiff.reaction("B -> A", "(* 2e4 B)").reaction("-> X", "(* k time (+ A B))");
+    let solved = run_on(stiff.text(), &["-p", "P=? [ F<=2 X>=6 ]", "--sensitivity"]).exits(0);
+    assert_close(&entry(solved.result(0), "k")["derivative"], 2.0 * poisson(4.0, 5), 1e-4);
 }
 
 #[test]
@@ -195,11 +247,34 @@ fn a_reward_that_varies_with_time_responds_to_the_parameters_in_it() {
 }
 
 #[test]
-fn a_parameter_that_would_start_a_signal_is_not_said_to_have_no_effect() {
+fn a_parameter_of_zero_that_would_start_a_signal_has_its_derivative() {
     let model = Sbml::new("N=0").parameter("k", 0.0).rule("y", "(exp (* k time))");
-    for property in [r#"R{"y"}=? [ I=2 ]"#, "P=? [ F<=1 N>0 ]"] {
+    let cases = [(r#"R{"y"}=? [ I=2 ]"#, 2.0), ("P=? [ F<=1 N>0 ]", 0.5 * (-1f64).exp())];
+    for (property, truth) in cases {
         let flags = ["-p", property, "--sensitivity=k"];
         let solved = run_on(model.clone().reaction("-> N", "y").text(), &flags).exits(0);
-        assert!(solved.says("no derivative in `k`").result(0)["sensitivities"].is_null());
+        assert_close(&entry(solved.result(0), "k")["derivative"], truth, 1e-5);
     }
+}
+
+#[test]
+fn parameters_that_are_nudged_together_are_told_apart() {
+    // X is Poisson. Its mean at time 1 is the sum of the laws, in which r1 also counts by way of r2.
+    let mut model = Sbml::new("X=0").parameter("a", 0.1).parameter("b", 3.0).reaction("-> X", "a");
+    model = model.reaction("-> X", "(* b r1)").parameter("e", 0.2).rule("twice", "(* 2 e)");
+    model = model.parameter("d", 0.5).reaction("-> X", "(* d twice)").reaction("-> X", "e");
+    for at in 1..=12 {
+        let law = format!("(* {at} k{at} k{})", at % 12 + 1);
+        model = model.parameter(&format!("k{at}"), 0.1).reaction("-> X", &law);
+    }
+    let model = model.parameter("off", 0.0).reaction("X ->", "(* off X)").text();
+    let asked = ["-p", "P=? [ F=1 X=0 ]", "-p", r#"R{"r7"}=? [ C<=1 ]"#, "--sensitivity"];
+    let solved = run_on(model, &asked).exits(0).says("no derivative in `off`");
+    let shared = (2..=12).map(|at| (format!("k{at}"), 0.1 * f64::from(2 * at - 1)));
+    let own = [("a", 4.0), ("b", 0.1), ("e", 2.0), ("d", 0.4)].map(|(id, by)| (id.into(), by));
+    for (id, slope) in shared.chain(own) {
+        assert_close(&entry(solved.result(0), &id)["derivative"], -slope * (-1.58f64).exp(), 1e-5);
+    }
+    assert_eq!(items(&solved.result(1)["sensitivities"]).len(), 2);
+    assert_close(&entry(solved.result(1), "k4")["derivative"], 0.3, 1e-5);
 }

@@ -81,3 +81,13 @@ fn an_impossible_cell_is_told_from_one_that_was_not_found() {
     assert!(rare.lower == f64::NEG_INFINITY && rare.upper >= poisson(1.0, 20).ln());
     assert_eq!(rare.stopped, Some(Stopped::MaxStates));
 }
+
+#[test]
+fn under_a_signal_the_work_ends_where_more_states_cannot_help() {
+    let model = Sbml::new("X=0").reaction("-> X", "(+ 1 (sin time))");
+    let cells = [cell(2.0, 3), cell(2.0, 1)];
+    let truth = (poisson(3.0 - 2f64.cos(), 3) * poisson(3.0 - 2f64.cos(), 1)).ln();
+    assert_near(&likelihood(&model, &Options::default(), &["X"], &cells), truth, 1e-6);
+    let solved = ask(&model, &[], &["--time", "2", "--distribution", "X", "--window", "1e-30"]);
+    assert!(solved.json["stopped"] == "no-progress" && solved.states() < 2000.0, "{solved:?}");
+}

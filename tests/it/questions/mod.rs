@@ -15,16 +15,21 @@ mod wells;
 use crate::support::sbml::Sbml;
 use crate::support::*;
 
-/// Runs the command on `model` with these properties, and writes no files.
+/// Runs the command on `model` with these properties, and writes no files. Means come from states.
 fn ask(model: &Sbml, properties: &[&str], flags: &[&str]) -> Run {
     let flags = [flags, &["--no-export"]].concat();
-    Folder::new().write("m.xml", model.text()).run(&asking("m.xml", properties, &flags))
+    Folder::new()
+        .write("m.xml", model.clone().not_plainly_affine().text())
+        .run(&asking("m.xml", properties, &flags))
 }
 
 /// Runs the command on `model` with a property file.
 fn ask_file(model: &Sbml, file: &str, flags: &[&str]) -> Run {
     let args = [&["m.xml", "--props", "p.csl", "--no-export"], flags].concat();
-    Folder::new().write("m.xml", model.text()).write("p.csl", file).run(&args)
+    Folder::new()
+        .write("m.xml", model.clone().not_plainly_affine().text())
+        .write("p.csl", file)
+        .run(&args)
 }
 
 /// Asserts that each result is proven, holds its truth, and is no wider than `share` of it.

@@ -120,6 +120,15 @@ impl Sbml {
         self.raw("Events", format!(r#"<event id="e{id}" useValuesFromTriggerTime="true">{trigger}{extra}<listOfEventAssignments>{assignments}</listOfEventAssignments></event>"#))
     }
 
+    /// The same model with each law as `max(law, 0)`, so that no mean is found without states.
+    pub fn not_plainly_affine(mut self) -> Self {
+        for (_, reaction) in self.0.iter_mut().filter(|(list, _)| *list == "Reactions") {
+            let opened = reaction.replace(r#"MathML">"#, r#"MathML"><apply><max/>"#);
+            *reaction = opened.replace("</math>", "<cn>0</cn></apply></math>");
+        }
+        self
+    }
+
     /// The same model with each list the other way round.
     pub fn reversed(mut self) -> Self {
         self.0.reverse();
