@@ -27,8 +27,8 @@ FAULTS = [
     ("solve/query/steady/mod.rs", "None => lost += mass", "None => lost += 0.0 * mass"),
     (
         "solve/transient/chebyshev/mod.rs",
-        "let norm_error = rounding + residual;",
-        "let norm_error = 0.0;",
+        "(unavoidable + residual, signals.flows)",
+        "(0.0, signals.flows)",
     ),
     ("solve/transient/squaring.rs", "for _ in 0..doublings", "for _ in 1..doublings"),
     ("solve/query/fast_states.rs", "rate * onward / self", "0.99 * rate * onward / self"),

@@ -113,8 +113,7 @@ impl Ordered {
     /// Factors `I - shift·A`, in place of any earlier factors. `A` has each matrix times its weight,
     /// and the exit rates as they are.
     pub fn factor(&mut self, shift: f64, weights: &[f64]) {
-        let (rows, exit_rates) = ([&self.inflow, &self.outflow], &self.exit_rates);
-        self.root.factor(0, &Shifted { rows, exit_rates, shift, weights });
+        self.factor_with(shift, weights, false);
     }
 
     /// The shape of the factors is symmetric, so it serves for the transpose too.
@@ -122,10 +121,15 @@ impl Ordered {
         std::mem::swap(&mut self.inflow, &mut self.outflow);
     }
 
-    /// Frees what only another [`factor`](Self::factor) would need.
-    pub fn shed(&mut self) {
+    /// Factors `I - shift·A` for good, and on the way frees what only another factoring would need.
+    pub fn factor_once(&mut self, shift: f64) {
+        self.factor_with(shift, &[1.0], true);
         self.outflow = Rows::default();
-        self.root.shed();
+    }
+
+    fn factor_with(&mut self, shift: f64, weights: &[f64], is_last: bool) {
+        let (rows, exit_rates) = ([&self.inflow, &self.outflow], &self.exit_rates);
+        self.root.factor(0, &Shifted { rows, exit_rates, shift, weights, is_last });
     }
 
     /// Turns `b` into `x`.
@@ -162,6 +166,7 @@ struct Shifted<'a> {
     exit_rates: &'a [f64],
     shift: f64,
     weights: &'a [f64],
+    is_last: bool,
 }
 
 impl Subtree {
@@ -201,13 +206,6 @@ impl Subtree {
         }
         this.children = children;
         this
-    }
-
-    fn shed(&mut self) {
-        match self.is_shared() {
-            true => self.children.iter_mut().for_each(Self::shed),
-            false => self.children = Vec::new(),
-        }
     }
 
     fn width(&self) -> usize {
@@ -273,6 +271,9 @@ impl Subtree {
         self.eliminate(first, &mut work);
         let Factoring { factors, mut waiting, .. } = work;
         self.factors = Some(Box::new(factors));
+        if matrix.is_last && !self.is_shared() {
+            self.children = Vec::new();
+        }
         waiting.pop().unwrap_or_default()
     }
 
@@ -292,7 +293,7 @@ impl Subtree {
             front.add_border(&eliminated, &child.places);
             work.spare.extend((!self.is_shared()).then_some(eliminated));
         }
-        let (&Shifted { rows: [inflow, outflow], exit_rates, shift, weights }, own) =
+        let (&Shifted { rows: [inflow, outflow], exit_rates, shift, weights, .. }, own) =
             (work.matrix, first + self.size - self.pivots);
         for (pivot, vertex) in (own..own + self.pivots).enumerate() {
             front.column_mut(pivot)[pivot] += 1.0 + shift * exit_rates[vertex];

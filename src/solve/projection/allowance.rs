@@ -20,9 +20,6 @@ const MOST_OVERRUN: f64 = 4.0;
 const MOST_LOST_OF_REST: f64 = 0.65;
 /// It aims at no more than this much of that, so that a small miss does not repeat it.
 const MOST_AIM_OF_REST: f64 = 0.45;
-/// A projection of this many states takes its whole share, and a smaller one down to `LEAST_TAKEN`.
-const DEAR_STATES: f64 = 100_000.0;
-const LEAST_TAKEN: f64 = 0.4;
 /// A segment that fails with a smaller aim than this has failed by rounding.
 const ROUNDING_LIMIT: f64 = 1e-13;
 /// The window is then multiplied by this, as wider bounds are better than none.
@@ -66,12 +63,6 @@ impl Share {
     /// The norm error that the method may make.
     pub fn for_method(self) -> f64 {
         2.0 * self.for_tail() / self.norm_weight
-    }
-
-    /// For a projection of this many `states`. Accuracy is cheap in a small one, so it leaves most of
-    /// its share to larger ones that may follow.
-    pub fn for_size(self, states: usize) -> Self {
-        Self { aim: self.aim * (states as f64 / DEAR_STATES).clamp(LEAST_TAKEN, 1.0), ..self }
     }
 
     pub fn most_lost(self) -> f64 {

@@ -52,7 +52,7 @@ impl Evolution for MovingProjection<'_> {
             let mut stretch = this.stretch_until(end);
             while this.time < end {
                 if this.time >= this.next_question {
-                    this.allowance.allow(tolerance(this), &this.absorbed);
+                    this.allow(tolerance(this));
                     this.next_question = (BETWEEN_QUESTIONS * this.time).next_up();
                 }
                 this.advance(&mut stretch)?;

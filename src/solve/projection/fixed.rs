@@ -33,21 +33,10 @@ const CHANGE_AFTER_LEAK: RangeInclusive<f64> = 0.5..=0.8;
 /// end only keeps a run of segments that lose nothing from raising it for ever.
 const THRESHOLDS: RangeInclusive<f64> = 0.03..=1e3;
 
-/// Edges are expected to move faster than they have, by a factor in this range.
-const SPEED_FACTORS: RangeInclusive<f64> = 1.0..=3.0;
-const FIRST_SPEED_FACTOR: f64 = 1.2;
-/// That changes as this power of the factor by which the loss missed its aim, within these limits.
-const SPEED_GAIN: f64 = 0.12;
-const SPEED_CHANGE: RangeInclusive<f64> = 0.8..=1.4;
-
-/// After a leak, the projection also gets this many times the way that the mass went, once more.
-const RETRY_REACH: f64 = 1.0;
 /// A step's length is set by the fastest state. So no state is foreseen that is faster than those
 /// that matter by more than this times their last rise. At 1, large_birth_death runs out of its
 /// projection.
 const MOST_FASTER: f64 = 1.25;
-/// That limit is lifted after an attempt that lost this many times its aim.
-const LARGE_MISS: f64 = 4.0;
 /// The error of a segment's end is rough and would make fast states seem to matter, while that of
 /// its mean is smooth. So a state counts with at most this many times its mean.
 const MOST_OVER_MEAN: f64 = 4.0;
@@ -60,10 +49,7 @@ pub struct FixedProjections {
     wanted: Region,
     /// The least flow through a state that matters, over a segment's share for each line.
     threshold: f64,
-    /// How many times faster than so far the edges are expected to move.
-    speed_factor: f64,
-    /// The greatest exit rate of the states that mattered in the last attempt, or 0 if that is no
-    /// guide.
+    /// The greatest exit rate of the states that mattered in the last attempt.
     fastest: f64,
     /// Whether the last attempt failed because its projection was too small.
     pub has_leaked: bool,
@@ -81,7 +67,6 @@ impl FixedProjections {
             outlets,
             wanted,
             threshold: 1.0,
-            speed_factor: FIRST_SPEED_FACTOR,
             fastest: 0.0,
             has_leaked: false,
         }
@@ -95,13 +80,8 @@ impl FixedProjections {
 
     /// Learns from a segment that lost `miss` times its aim.
     fn learn(&mut self, miss: f64, change: RangeInclusive<f64>) {
-        if miss > LARGE_MISS {
-            self.fastest = 0.0;
-        }
         let threshold = self.threshold * clamped(miss.powf(-THRESHOLD_GAIN), change);
-        let speed_factor = self.speed_factor * clamped(miss.powf(SPEED_GAIN), SPEED_CHANGE);
         self.threshold = clamped(threshold, THRESHOLDS);
-        self.speed_factor = clamped(speed_factor, SPEED_FACTORS);
     }
 
     fn level(&self, now: &Distribution, duration: f64, share: Share) -> Level {
@@ -134,10 +114,8 @@ impl FixedProjections {
         let level = self.level(start.distribution, duration, share);
         let mut bulk = self.history.bulk(lattice, level);
         bulk.include_all(&self.outlets);
-        let mut region = self
-            .history
-            .foresee(lattice, &bulk, (level, self.speed_factor), start.most_states)
-            .ok_or(Halt::Unsuited)?;
+        let mut region =
+            self.history.foresee(lattice, &bulk, level, start.most_states).ok_or(Halt::Unsuited)?;
         if region.states() + self.wanted.states_outside(&region) > start.most_states {
             return Err(Halt::Unsuited);
         }
@@ -181,7 +159,8 @@ impl FixedProjections {
                 (layout.mean(integral, duration), self.level(start.distribution, duration, share));
             let mut reached = mean.bulk(lattice, level);
             reached.include_all(&layout.outlets(&mean.mass, level));
-            wanted = extrapolate(lattice, &bulk, &reached, RETRY_REACH, start.most_states)
+            // The projection also gets the way that the mass went, once more.
+            wanted = extrapolate(lattice, &bulk, &reached, 1.0, start.most_states)
                 .ok_or(Halt::Unsuited)?;
         }
         let Some(transient) = attempt.transient.filter(|_| !is_leaky) else {

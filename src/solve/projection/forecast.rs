@@ -61,26 +61,20 @@ impl History {
         longest
     }
 
-    /// `now`, and the states that will matter if the edges move `speed_factor` times as fast as
-    /// they have. `None` if they have more than `most_lines`.
+    /// `now`, and the states that will matter if the edges go on as they have. `None` if they
+    /// have more than `most_lines`.
     pub fn foresee(
         &self,
         lattice: &mut Lattice,
         now: &Region,
-        (level, speed_factor): (Level, f64),
+        level: Level,
         most_lines: usize,
     ) -> Option<Region> {
         let old_enough =
             self.past.iter().find(|(age, _)| FARTHEST * AGE_ROUNDING * age >= level.duration);
         let (age, before) = old_enough.unwrap_or(&self.past[self.past.len() - 1]);
         let before = before.bulk(lattice, level);
-        extrapolate(
-            lattice,
-            &before,
-            now,
-            speed_factor * (level.duration / age).min(FARTHEST),
-            most_lines,
-        )
+        extrapolate(lattice, &before, now, (level.duration / age).min(FARTHEST), most_lines)
     }
 }
 

@@ -17,6 +17,7 @@ use crate::base::budget::Stopped;
 use crate::base::time::Moment;
 use crate::expr::Expr;
 use crate::network::{Outcomes, System};
+use crate::solve::evolution::Tolerance;
 use crate::solve::expectation::WeightedSum;
 use crate::solve::matrix::vector::norm;
 use crate::solve::transient::choice::{Choice, Chooser};
@@ -34,6 +35,10 @@ const MOST_REPEATS: usize = 60;
 /// A pass makes way for matrix squaring only after this many nanoseconds on one stretch, since a few
 /// states at a stiff start may still grow into many. Tuned on molecules that flip 1e9 times a second.
 const LEAST_BEFORE_SQUARING: f64 = 2e8;
+/// Rounding keeps long steps from a norm error below this for each step of uniformization that they
+/// stand for. Where those steps would take more than `HOPELESS` nanoseconds, less is not tried.
+const LEAST_NORM_ERROR_PER_STEP: f64 = 5e-15;
+const HOPELESS: f64 = 3e10;
 
 /// Past this many lines, a chain is cheaper unless they hold `LEAST_MEAN_LENGTH` states on average.
 const MANY_LINES: usize = 30_000;
@@ -75,7 +80,7 @@ pub struct MovingProjection<'a> {
     pub(super) distribution: Distribution,
     pub absorbed: Absorbed,
     pub(super) footprint: Footprint,
-    pub(super) allowance: Allowance,
+    allowance: Allowance,
     /// Each reward that is integrated, with what it has earned.
     pub(super) earnings: Vec<(Expr, WeightedSum)>,
     pub(super) halted: Option<Halt>,
@@ -84,6 +89,9 @@ pub struct MovingProjection<'a> {
     pub(super) numbering: usize,
     /// The time at which to ask for the tolerance again.
     pub(super) next_question: f64,
+    horizon: f64,
+    /// Whether it has allowed itself a larger norm error than was asked for.
+    is_limited_by_rounding: bool,
     signals: Signals,
     chooser: Chooser,
     sliding: SlidingControl,
@@ -118,6 +126,8 @@ impl<'a> MovingProjection<'a> {
             is_settled: false,
             numbering: 0,
             next_question: 0.0,
+            horizon,
+            is_limited_by_rounding: false,
             signals: Signals::default(),
             chooser: Chooser::new(limits.effort.budget),
             sliding: SlidingControl::default(),
@@ -138,7 +148,32 @@ impl<'a> MovingProjection<'a> {
 
     /// Why the bounds are wider than was asked for, if they are.
     pub fn halt(&self) -> Option<Halt> {
-        self.halted.or(self.allowance.is_hurried.then_some(Halt::Stopped(Stopped::Timeout)))
+        let is_stuck = self.is_limited_by_rounding && self.squaring_cost(1.0).is_infinite();
+        let hurried = self.allowance.is_hurried.then_some(Stopped::Timeout);
+        self.halted.or(hurried.or(is_stuck.then_some(Stopped::NoProgress)).map(Halt::Stopped))
+    }
+
+    /// Works for `tolerance` from now on, as far as rounding lets it.
+    pub(super) fn allow(&mut self, Tolerance { lost, mut norm_weight }: Tolerance) {
+        let steps = self.size.fastest * self.horizon;
+        let most =
+            (lost / (LEAST_NORM_ERROR_PER_STEP * steps)).max(Tolerance::of_sum(lost).norm_weight);
+        if norm_weight > most && steps * self.size.step_cost > HOPELESS {
+            (norm_weight, self.is_limited_by_rounding) = (most, true);
+        }
+        self.allowance.allow(Tolerance { lost, norm_weight }, &self.absorbed);
+    }
+
+    fn used(&self) -> usize {
+        self.lattice.lines.iter().map(|line| line.used.len()).sum()
+    }
+
+    /// Of a chain of the states that were used, for this `duration`.
+    fn squaring_cost(&self, duration: f64) -> f64 {
+        match self.system.phases[self.phase].varies() {
+            true => f64::INFINITY,
+            false => squaring::cost(self.used(), self.size.step_cost, self.size.fastest * duration),
+        }
     }
 
     pub fn into_footprint(mut self) -> Footprint {
@@ -228,13 +263,7 @@ impl<'a> MovingProjection<'a> {
         self.time = if done >= stretch.end - self.time { stretch.end } else { self.time + done };
         stretch.repeats = if done > 0.0 { 0 } else { stretch.repeats + 1 };
         let (lines, states) = (self.distribution.rows.len(), self.distribution.mass.len());
-        let used: usize = self.lattice.lines.iter().map(|line| line.used.len()).sum();
-        let squaring = match self.system.phases[self.phase].varies() {
-            true => f64::INFINITY,
-            false => {
-                squaring::cost(used, self.size.step_cost, self.size.fastest * stretch.duration)
-            }
-        };
+        let (used, squaring) = (self.used(), self.squaring_cost(stretch.duration));
         if stretch.repeats > MOST_REPEATS
             || self.chooser.spent - stretch.spent_before > squaring.max(LEAST_BEFORE_SQUARING)
             || lines > MANY_LINES && states < LEAST_MEAN_LENGTH * lines
@@ -320,25 +349,20 @@ impl<'a> MovingProjection<'a> {
         if whole.rest <= 0.0 {
             return Err(Halt::Unsuited);
         }
-        let (Size { fastest, positions, .. }, effort) = (self.size, self.limits.effort);
+        let (Size { fastest, .. }, effort) = (self.size, self.limits.effort);
         let (sliding, mut choice) = self.choose([reach, left], whole.for_method());
         let mut offered = choice.map_or(sliding, |choice| choice.offer).duration;
         if offered > reach && choice.is_some() {
             self.signals.reach = offered;
             offered = offered.min(self.signals.look_ahead(&mut self.lattice, [self.time, end]).0);
         }
-        let norm_error = |duration| {
-            self.allowance.share(&self.absorbed, duration).for_size(positions).for_method()
-        };
+        let norm_error = |duration| self.allowance.share(&self.absorbed, duration).for_method();
         let (signals, duration) = self
             .signals
             .enclose((&mut self.lattice, &self.distribution), [self.time, end], offered, norm_error)
             .ok_or(Halt::Unsuited)?;
         choice.iter_mut().for_each(|choice| choice.offer.duration = duration);
-        let (share, spent) = (
-            self.allowance.share(&self.absorbed, duration).for_size(positions),
-            self.chooser.spent,
-        );
+        let (share, spent) = (self.allowance.share(&self.absorbed, duration), self.chooser.spent);
         let start = Start {
             distribution: &self.distribution,
             absorbed: self.absorbed,

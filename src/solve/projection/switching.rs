@@ -12,14 +12,10 @@ const WASTE_OF_PAST: f64 = 0.25;
 const WASTE_OF_FUTURE: f64 = 0.1;
 /// An attempt is expected to waste this share of its cost.
 const RISK: f64 = 0.5;
-/// An offer below this share of the price of sliding is taken whatever has been wasted.
-const SURE_GAIN: f64 = 0.25;
 /// After a segment in a fixed projection, the next may be this many times as long in any case,
 const GROWTH_AFTER_FIXED: f64 = 1.5;
 /// and after one that leaked, only this many.
 const CUT_AFTER_LEAK: f64 = 0.7;
-/// The limit that a leak sets on later segments rises by this factor with each.
-const CEILING_RISE: f64 = 1.2;
 /// A test forces its method whatever the price. After a segment that is shorter than this share of
 /// one of sliding, the next slides, or the segments could shrink for ever.
 const SHORTEST_FORCED: f64 = 0.02;
@@ -29,15 +25,13 @@ pub struct Switching<'a> {
     forced: Option<&'a str>,
     /// The longest segment to try in a fixed projection. At 0 the next one slides.
     longest: f64,
-    /// A limit on that since a projection leaked.
-    ceiling: f64,
     /// The nanoseconds that attempts in fixed projections may still waste.
     credit: f64,
 }
 
 impl<'a> Switching<'a> {
     pub fn new(forced: Option<&'a str>) -> Self {
-        Self { forced, longest: 0.0, ceiling: f64::INFINITY, credit: 0.0 }
+        Self { forced, longest: 0.0, credit: 0.0 }
     }
 
     pub fn longest(&self) -> f64 {
@@ -64,9 +58,7 @@ impl<'a> Switching<'a> {
             return None;
         }
         let credit = self.credit + WASTE_OF_FUTURE * sliding.price() * outlook.left;
-        let price = choice.offer.price();
-        let pays = price < to_beat.price() && RISK * choice.offer.cost < credit
-            || price < SURE_GAIN * sliding.price();
+        let pays = choice.offer.price() < to_beat.price() && RISK * choice.offer.cost < credit;
         self.forced.map_or(pays, |forced| forced == choice.name).then_some(choice)
     }
 
@@ -81,7 +73,6 @@ impl<'a> Switching<'a> {
 
     pub fn after_leak(&mut self, duration: f64) {
         self.longest = CUT_AFTER_LEAK * duration;
-        self.ceiling = self.longest;
     }
 
     /// Takes note of a segment that is done. The next projection is `foreseeable` for this long.
@@ -94,8 +85,7 @@ impl<'a> Switching<'a> {
     ) {
         let is_forced = self.forced.is_some();
         let in_any_case = if was_fixed || is_forced { GROWTH_AFTER_FIXED * duration } else { 0.0 };
-        self.ceiling *= CEILING_RISE;
-        self.longest = foreseeable.max(in_any_case).min(self.ceiling);
+        self.longest = foreseeable.max(in_any_case);
         if is_forced && duration < SHORTEST_FORCED * sliding.duration {
             self.slide_next();
         }

@@ -64,8 +64,7 @@ impl Implicit {
             if is_transposed {
                 matrix.transpose();
             }
-            matrix.factor(shift, &[1.0]);
-            matrix.shed();
+            matrix.factor_once(shift);
             Some(matrix)
         };
         let (forward, state) = (factored(false)?, |at: u32| generator.states[at as usize] as usize);

@@ -25,9 +25,6 @@ const SETS_RATE: f64 = 3.0;
 const LEAST_HEADROOM: f64 = 1.01;
 /// and higher by this share of its last rise.
 const HEADROOM_PER_RISE: f64 = 0.7;
-/// If states that were too fast took this part of the share, it is higher by `EXTRA_HEADROOM` too.
-const MUCH_TOO_FAST: f64 = 0.2;
-const EXTRA_HEADROOM: f64 = 0.1;
 /// Nothing is known of the rise before the first segment.
 const FIRST_HEADROOM: f64 = 2.0;
 /// If states that were too fast took this part of what may be lost, the segment is repeated at
@@ -119,8 +116,7 @@ impl SlidingControl {
         let least = SETS_RATE * least;
         let fastest = moved.distribution.fastest(lattice, least);
         let rise = (fastest / start.fastest - 1.0).clamp(0.0, 1.0);
-        let extra = if moved.too_fast > MUCH_TOO_FAST * share.aim { EXTRA_HEADROOM } else { 0.0 };
-        self.headroom = LEAST_HEADROOM + HEADROOM_PER_RISE * rise + extra;
+        self.headroom = LEAST_HEADROOM + HEADROOM_PER_RISE * rise;
         let fixed =
             lines::step_cost(moved.states, moved.distribution.rows.len(), lattice.channels());
         self.overhead = (moved.step_cost / (FIXED_MARGIN * fixed.max(1.0))).max(1.0);

@@ -154,11 +154,11 @@ impl Implicit {
         }
         let wanted = task.duration / SHIFTS_PER_SEGMENT;
         if !(SHIFT_REUSE.recip()..=SHIFT_REUSE).contains(&(wanted / shift)) {
-            matrix.factor(wanted, &[1.0]);
+            match outlook.is_moving() {
+                true => matrix.factor_once(wanted),
+                false => matrix.factor(wanted, &[1.0]),
+            }
             (shift, cost) = (wanted, cost + factoring_cost(&matrix));
-        }
-        if outlook.is_moving() {
-            matrix.shed();
         }
         self.factored = Some((matrix, shift, identity));
         cost
