@@ -19,6 +19,9 @@ use crate::solve::transient::method::Task;
 
 /// The part of a segment's share that should be left behind or flow out of the projection.
 const AIM: f64 = 0.5;
+/// Where rates vary, nothing smooths the edge that this leaves, and implicit steps pay for it many
+/// times over. Tuned on large_birth_death with a sine on its births.
+const AIM_IF_VARYING: f64 = 0.03;
 /// A segment is dear to repeat, so it may always lose this share of the window that is left.
 const MAY_LOSE: f64 = 0.1;
 /// A method that ends just at its limit on the loss may pass it by this share, from rounding.
@@ -112,6 +115,7 @@ impl FixedProjections {
     ) -> Result<Option<Segment>, Halt> {
         let duration = choice.offer.duration;
         let level = self.level(start.distribution, duration, share);
+        let aim = share.aim * if start.signals.is_empty() { AIM } else { AIM_IF_VARYING };
         let mut bulk = self.history.bulk(lattice, level);
         bulk.include_all(&self.outlets);
         let mut region =
@@ -154,7 +158,7 @@ impl FixedProjections {
             attempt.transient.as_ref().filter(|_| is_leaky).map(|transient| &transient.integral);
         let mut wanted = Region::default();
         if let Some(integral) = attempt.overshoot.as_ref().or(leaky) {
-            self.learn(generator.loss(integral).max(0.0) / (AIM * share.aim), CHANGE_AFTER_LEAK);
+            self.learn(generator.loss(integral).max(0.0) / aim, CHANGE_AFTER_LEAK);
             let (mean, level) =
                 (layout.mean(integral, duration), self.level(start.distribution, duration, share));
             let mut reached = mean.bulk(lattice, level);
@@ -170,7 +174,7 @@ impl FixedProjections {
         };
         let lost = absorbed.lost.max(0.0) + dropped;
         if attempt.overshoot.is_none() {
-            self.learn(lost / (AIM * share.aim), CHANGE_AFTER_SUCCESS);
+            self.learn(lost / aim, CHANGE_AFTER_SUCCESS);
         }
         let mut smooth = layout.mean(&transient.integral, attempt.duration);
         smooth

@@ -20,7 +20,7 @@ use crate::solve::matrix::product::Step;
 use crate::solve::matrix::vector::{add_scaled, norm, sum_of_pairs};
 use crate::solve::transient::generator::{Generator, Transient};
 use crate::solve::transient::method::{Attempt, Method, Offer, Outlook, Task};
-use crate::solve::transient::polynomial::DEGREE;
+use crate::solve::transient::polynomial::{DEGREE, VARYING_COST};
 
 // Tuned on heat_shock and large_birth_death, with a sine on each rate in turn.
 
@@ -85,7 +85,8 @@ impl Method for Laguerre {
         let duration = outlook.even_part(MOST_STEPS * step * outlook.fastest);
         let known = self.cost_per_position.map(|cost| cost * outlook.positions as f64);
         let steps = (duration / step).max(1.0) + FIRST_STEP_EXTRA;
-        let cost = steps * known.unwrap_or(guessed_cost(outlook) / FIRST_STEP_EXTRA);
+        let constant = Outlook { step_cost: outlook.step_cost / VARYING_COST, ..*outlook };
+        let cost = steps * known.unwrap_or(guessed_cost(&constant) / USUAL_ROUNDS);
         outlook.varies.then_some(Offer { duration, cost: cost + outlook.setup_cost })
     }
 
