@@ -155,7 +155,7 @@ impl<'a> Controller<'a> {
 
     fn announce(&self, action: &Action, reason: &'static str) {
         let stage = match action {
-            Action::Pass(none) | Action::Prove(none) if none.is_empty() => return,
+            Action::Prove(none) if none.is_empty() => return,
             Action::Solve(_) | Action::CatchUp(_) | Action::Resume(_) => "solving",
             Action::Grow(_) => "exploring",
             Action::Pass(_) => "following the mass",
@@ -190,9 +190,6 @@ impl<'a> Controller<'a> {
 
     /// One pass for all of `short`, whose states are then added to the chain if that is wanted.
     fn pass(&mut self, short: &[usize], budget: &Budget) -> Result<(), Problem> {
-        if short.is_empty() {
-            return Ok(());
-        }
         let errand = |&at: &usize| Errand {
             question: self.targets[at].question.map(|_| at),
             accuracy: self.targets[at].accuracy,

@@ -101,13 +101,14 @@ pub fn next(now: &Situation) -> (Action, &'static str) {
         let action = Action::Prove(those(|target| target.may_be_proven).unwrap_or_default());
         return (action, "the long run has not settled, and a proof shows which states it needs");
     }
-    if let Some(mut short) = those(|target| matches!(target.need, Need::States(_)))
+    if let Some(short) = those(|target| matches!(target.need, Need::States(_)))
         && may_grow
         && now.out_of_time.is_none()
     {
-        if now.is_pass_cheaper && now.stage == Stage::BeforePass {
-            short.retain(|&at| now.targets[at].has_time_bound);
-            return (Action::Pass(short), "one pass over time now costs less than more rounds");
+        let timed =
+            Vec::from_iter(short.iter().copied().filter(|&at| now.targets[at].has_time_bound));
+        if now.is_pass_cheaper && now.stage == Stage::BeforePass && !timed.is_empty() {
+            return (Action::Pass(timed), "one pass over time now costs less than more rounds");
         }
         if now.limit.is_none() && now.states > WORTH_PILOT_RUNS && !now.has_made_pilot_runs {
             return (Action::PilotRuns(short), "the chain is large, and may never hold the mass");

@@ -42,9 +42,6 @@ const FAIRNESS: f64 = 1e3;
 const LARGEST_SHORTFALL: f64 = 1e200;
 /// Where the window does not follow the loss, each round grows the chain by at least this.
 const LEAST_GROWTH: f64 = 1.5;
-/// Where rates vary, enclosing them costs as much as this many states, so a smaller round saves
-/// nothing. Tuned on hog1p.
-const FIRST_VARYING_ROUND: usize = 200;
 
 /// What the earlier rounds have shown.
 pub struct GrowthControl {
@@ -87,10 +84,9 @@ impl GrowthControl {
         drop(occupancies);
         let short = || short.iter().map(|&at| &targets[at]);
         let decided = short().map(|t| t.measure().map_or(Expr::Bool(false), solve::is_decided));
-        let states = (before as f64 * factor) as usize + FIRST_STATES * chains.phases.len();
         let growth = Growth {
             share: AIM / shortfall / (shortfall / self.promised).clamp(1.0, WORST_MISS).sqrt(),
-            states: states.max(if chains.system.varies() { FIRST_VARYING_ROUND } else { 0 }),
+            states: (before as f64 * factor) as usize + FIRST_STATES * chains.phases.len(),
             least: if short().any(is_indirect) {
                 (before as f64 * LEAST_GROWTH) as usize
             } else {
