@@ -55,9 +55,9 @@ pub use network::{Description, EventDescription, Lump, ReactionDescription, Spec
 pub use plan::model::Model;
 pub use property::Property;
 pub use report::{
-    Approximation, ChainSize, CoursePoint, Distribution, DistributionRow, IndicatorBounds, Kind,
-    Moments, Outcome, Point, PrismBounds, Provenance, Report, Sensitivity, SimulatedDistribution,
-    SimulatedMoments, Verdict,
+    Approximation, ChainSize, CoursePoint, Distribution, DistributionRow, Found, IndicatorBounds,
+    Kind, Moments, Outcome, Point, PrismBounds, Provenance, Report, Sensitivity,
+    SimulatedDistribution, SimulatedMoments, Verdict,
 };
 pub use sbml::ReadOptions;
 pub use simulate::Simulation;

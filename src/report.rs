@@ -32,6 +32,9 @@ pub struct Report {
     /// One for each point and property.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub results: Vec<Outcome>,
+    /// One for each turn of a verdict that [`Options::find`](crate::Options::find) has found.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub found: Vec<Found>,
     /// One for each point, time and id.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub moments: Vec<Moments>,
@@ -103,6 +106,7 @@ impl Report {
         let larger = |new: &ChainSize| self.chain.is_none_or(|known| known.states < new.states);
         self.chain = point.chain.filter(larger).or(self.chain);
         self.results.extend(point.results);
+        self.found.extend(point.found);
         self.moments.extend(point.moments);
         self.distributions.extend(point.distributions);
         self.simulated_moments.extend(point.simulated_moments);
@@ -220,6 +224,9 @@ pub struct Outcome {
     /// Whether the value is a reward or other number, rather than a probability.
     #[serde(skip)]
     pub is_quantity: bool,
+    /// The number that the property compares its value with, if it does.
+    #[serde(skip)]
+    pub threshold: Option<f64>,
     /// `None` if nothing was computed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub kind: Option<Kind>,
@@ -253,6 +260,27 @@ pub struct Outcome {
     /// Why this point of a sweep has no result.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
+}
+
+/// Two values of one name, between which the verdict of a property turns.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Found {
+    /// Its text.
+    pub property: String,
+    /// The other values that were set.
+    #[serde(skip_serializing_if = "Point::is_empty", serialize_with = "any_numbers")]
+    pub set: Point,
+    /// The name.
+    pub id: String,
+    /// The value below the turn.
+    pub low: f64,
+    /// The value above it: a thousandth more, or the next whole number for a count.
+    pub high: f64,
+    /// Whether the property is true at `high` and false at `low`, and not the other way round.
+    pub true_above: bool,
+    /// Whether both verdicts are proven.
+    pub kind: Kind,
 }
 
 /// How a result responds to one parameter. These are estimates.

@@ -119,6 +119,25 @@ class Model:
         is_single = (property is None or isinstance(property, str)) and len(results) == 1
         return results[0] if is_single and not is_sweep(set) else results
 
+    def find(
+        self,
+        property: Names | None,
+        id: str,
+        low: float,
+        high: float,
+        *,
+        set: Values | None = None,
+        out: FilePath | None = None,
+        **options: Unpack[Options],
+    ) -> list[_results.Turn]:
+        """Where from `low` to `high` the value of `id` turns a property with a threshold.
+
+        The list is empty, with a warning, if the verdict is the same at all values that were tried.
+        """
+        sought = f"{id}={float(low)!r}:{float(high)!r}"
+        asked = {**options, "property": property, "set": set, "out": out, "find": sought}
+        return list(_results.results(*self._analyse(asked)).found)
+
     def distribution(
         self,
         ids: Names,

@@ -21,6 +21,7 @@ class Options(TypedDict, total=False):
     simulate: int | None
     seed: int | None
     sensitivity: bool | Names | None
+    find: str | None
     window: float | None
     rel_window: float | None
     tol: float | None

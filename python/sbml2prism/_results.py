@@ -1,5 +1,6 @@
 """Results that are a few numbers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -84,8 +85,32 @@ class Result:
         return self._text + (f"\n  stopped early ({self.stopped})" if self.stopped else "")
 
 
+@dataclass(frozen=True)
+class Turn:
+    """Two values of `id` between which the verdict of `property` turns.
+
+    Attributes:
+        set: The other values that were set.
+        true_above: Whether it is true at `high` and false at `low`, and not the other way round.
+        kind: "bounds" if both verdicts are proven, else "estimate".
+    """
+
+    property: str
+    set: dict[str, float]
+    id: str
+    low: float
+    high: float
+    true_above: bool
+    kind: Literal["bounds", "estimate"]
+
+
 class Results(list[Result]):
-    """A list with a result for each point of a sweep and each property."""
+    """A list with a result for each point of a sweep and each property.
+
+    With `find`, the points are the values that were tried, and `found` has each turn of a verdict.
+    """
+
+    found: Sequence[Turn] = ()
 
     def __repr__(self) -> str:
         return "\n\n".join(map(repr, self)) or "[]"
@@ -124,7 +149,9 @@ def _result(entry: Json, text: str, stopped: str | None) -> Result:
 
 def results(report: Json, texts: list[str]) -> Results:
     entries = zip(report.get("results", []), texts, strict=True)
-    return Results(_result(entry, text, report.get("stopped")) for entry, text in entries)
+    listed = Results(_result(entry, text, report.get("stopped")) for entry, text in entries)
+    listed.found = [Turn(**{"set": {}, **entry}) for entry in report.get("found", [])]
+    return listed
 
 
 @dataclass(frozen=True, repr=False)

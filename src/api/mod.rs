@@ -4,6 +4,7 @@ mod audience;
 mod chain_data;
 mod confirm;
 mod deliver;
+mod find;
 mod likelihood;
 mod options;
 mod point;

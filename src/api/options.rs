@@ -26,7 +26,7 @@ pub struct Options {
     pub window: Option<f64>,
     /// Refine until upper − lower is at most this share of upper.
     pub rel_window: Option<f64>,
-    /// Values to override. A name with several values is swept.
+    /// Values to override. A name with several values is swept, and a `*` in one stands for any letters.
     pub set: Vec<(String, Vec<f64>)>,
     /// Species to track even if no property depends on them.
     pub keep: Vec<String>,
@@ -85,6 +85,9 @@ pub struct Options {
     pub phases: Option<usize>,
     /// The parameters in which to differentiate each result; an empty list means all.
     pub sensitivity: Option<Vec<String>>,
+    /// A name and a range, in which to find where each property with a threshold changes its verdict.
+    /// All else is then done beside each such turn, where the verdict is true.
+    pub find: Option<(String, [f64; 2])>,
     /// Write the files for the lumped network.
     pub lump: bool,
     /// The most states of one point of a sweep, with the sinks.
@@ -120,9 +123,33 @@ impl Options {
         }
     }
 
+    pub(super) fn asks_for_more_than_bounds(&self) -> bool {
+        let observes =
+            self.moments.is_some() || !self.distributions.is_empty() || self.step.is_some();
+        let estimates = self.sensitivity.is_some() || self.simulate.is_some_and(|runs| runs > 0);
+        observes || estimates || self.out.is_some() || self.run_prism
+    }
+
+    fn fault_of_search(&self) -> Option<Problem> {
+        let (name, [low, high]) = self.find.as_ref()?;
+        let (cause, way_out) = if !(low < high && (high - low).is_finite()) {
+            (
+                format!("--find cannot search from {} to {}", number(*low), number(*high)),
+                "give two finite numbers, the smaller first",
+            )
+        } else if self.set.iter().any(|(other, _)| other == name) {
+            (format!("--find and --set both give {name}"), "leave it out of --set")
+        } else if self.no_solve {
+            ("--find needs the built-in solver".into(), "leave out --no-solve")
+        } else {
+            return None;
+        };
+        Some(Problem::new(cause, way_out))
+    }
+
     /// Refuses values that are out of range, whatever the model.
     pub fn check(&self) -> Result<(), Error> {
-        let mut problems = Vec::new();
+        let mut problems = Vec::from_iter(self.fault_of_search());
         let mut require = |flag: &str, value: Option<f64>, test: fn(f64) -> bool, wanted: &str| {
             if let Some(value) = value.filter(|&value| !test(value)) {
                 let cause = format!("{flag} cannot be {}", number(value));

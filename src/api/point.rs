@@ -31,6 +31,7 @@ pub fn run(
         set: plan.set.clone(),
         time_bound: question.query.measure.time_bound(),
         is_quantity: question.query.measure.is_quantity(),
+        threshold: question.query.level(),
         ..Outcome::default()
     };
     let mut outcomes: Vec<Outcome> = plan.questions.iter().map(outcome).collect();

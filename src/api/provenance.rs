@@ -22,7 +22,7 @@ pub fn provenance(model: &Model, options: &Options) -> Provenance {
 /// The options for one point of their sweep alone.
 pub fn at(options: &Options, point: &Point) -> Options {
     let set = point.iter().map(|(name, &value)| (name.clone(), vec![value])).collect();
-    Options { set, ..options.clone() }
+    Options { set, find: None, ..options.clone() }
 }
 
 /// As comments in PRISM's language.
@@ -79,6 +79,7 @@ fn arguments(model: &Model, options: &Options, shown: impl Fn(&Path) -> String) 
     #[rustfmt::skip]
     let Options {
         properties, time, times, step, moments, distributions, simulate, seed, sensitivity,
+        find,
         window, rel_window, tol,
         set, time_names, keep, keep_all, scale, round, ignore_volumes, split_reversible, one_way,
         counts, units, combinatorial,
@@ -103,6 +104,10 @@ fn arguments(model: &Model, options: &Options, shown: impl Fn(&Path) -> String) 
     words.each("--simulate", simulate);
     words.each("--seed", Some(seed).filter(|&&seed| seed != 0));
     words.ids("--sensitivity", sensitivity);
+    words.each(
+        "--find",
+        find.iter().map(|(name, ends)| format!("{name}={}", ends.map(number).join(":"))),
+    );
     for (flag, value) in [("--window", window), ("--rel-window", rel_window), ("--tol", tol)] {
         words.each(flag, value.map(number));
     }

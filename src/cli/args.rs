@@ -70,6 +70,9 @@ pub struct Args {
     /// The derivative of each result in these parameters [default: all that it depends on]
     #[arg(long, value_name = "IDS", num_args = 0..=1, require_equals = true, help_heading = "Questions")]
     sensitivity: Option<Vec<String>>,
+    /// The value from LOW to HIGH at which a property with a threshold turns true or false
+    #[arg(long, value_name = "NAME=LOW:HIGH", value_parser = values::search, help_heading = "Questions")]
+    find: Option<(String, [f64; 2])>,
     /// Show how the model was understood, and explore nothing
     #[arg(long, help_heading = "Questions")]
     pub describe: bool,
@@ -84,7 +87,7 @@ pub struct Args {
     #[arg(long, value_name = "DELTA", help_heading = "Accuracy")]
     tol: Option<f64>,
 
-    /// Set a parameter, size, amount or constant. a,b,c or start:step:stop makes a sweep
+    /// Set a parameter, size, amount or constant. a,b,c or start:step:stop makes a sweep. A * in NAME stands for any letters
     #[arg(long, value_name = "NAME=VALUE", value_parser = values::setting, help_heading = "Model")]
     set: Vec<Setting>,
     /// Track a species that no property depends on
@@ -148,7 +151,7 @@ pub struct Args {
     /// The results, course, sweep, moments or distribution as a table
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub csv: Option<PathBuf>,
-    /// The same as a picture: .svg or .png
+    /// The same as a picture: .svg, .pdf or .png
     #[arg(long, value_name = "FILE", value_parser = values::picture, help_heading = "Output")]
     pub plot: Option<PathBuf>,
     /// One JSON document on standard output
@@ -235,6 +238,7 @@ impl Args {
             }
         }
         options.sensitivity = self.sensitivity.as_deref().map(trimmed);
+        options.find = self.find.clone();
         (options.one_way, options.undefined) = (trimmed(&self.one_way), trimmed(&self.undefined));
         (options.counts, options.units) = (self.counts, self.units);
         options.combinatorial = self.combinatorial;

@@ -42,7 +42,8 @@ pub fn run(
     report: &mut Report,
 ) -> Result<(), Failure> {
     let is_our_table = |bytes: &[u8]| {
-        let set: Vec<&str> = options.set.iter().map(|(name, _)| &**name).collect();
+        let sought = options.find.iter().map(|(name, _)| &**name);
+        let set: Vec<&str> = options.set.iter().map(|(name, _)| &**name).chain(sought).collect();
         table::is_ours(bytes, || crate::describe(model, options).model.unwrap_or_default(), &set)
     };
     let table = args.csv.as_deref().map(|path| OutputFile::new(path, &is_our_table)).transpose()?;
@@ -53,9 +54,8 @@ pub fn run(
         report.files.push(table.write(table::render(report))?);
     }
     if let Some(picture) = picture {
-        let is_png =
-            picture.path().extension().is_some_and(|kind| kind.eq_ignore_ascii_case("png"));
-        report.files.push(picture.write(plot::render(report, is_png))?);
+        let bytes = plot::render(model, report, picture.path());
+        report.files.push(picture.write(bytes)?);
     }
     Ok(())
 }

@@ -57,8 +57,8 @@ pub fn ids(lists: &[String]) -> Vec<String> {
 }
 
 pub fn picture(text: &str) -> Result<PathBuf, String> {
-    let is_known = [".svg", ".png"].iter().any(|kind| text.to_lowercase().ends_with(kind));
-    if is_known { Ok(text.into()) } else { Err("the name must end in .svg or .png".into()) }
+    let is_known = [".svg", ".pdf", ".png"].iter().any(|kind| text.to_lowercase().ends_with(kind));
+    if is_known { Ok(text.into()) } else { Err("the name must end in .svg, .pdf or .png".into()) }
 }
 
 /// What `--set` gives a name.
@@ -84,6 +84,15 @@ pub fn setting(text: &str) -> Result<Setting, String> {
         values.extend(expanded.into_iter().map(|value| (value + 0.0).to_bits()));
     }
     Ok(Setting::Values(name.trim().into(), values.into_iter().map(f64::from_bits).collect()))
+}
+
+/// What `--find` searches: a name, and the ends of its range.
+pub fn search(text: &str) -> Result<(String, [f64; 2]), String> {
+    let parts = text.rsplit_once('=').filter(|(name, _)| !name.trim().is_empty());
+    let parts = parts.and_then(|(name, ends)| Some((name, ends.split_once(':')?)));
+    let (name, (low, high)) = (parts.filter(|(_, (_, high))| !high.contains(':')))
+        .ok_or("expected NAME=LOW:HIGH, such as kd=0.001:0.1")?;
+    Ok((name.trim().into(), [real(low)? + 0.0, real(high)? + 0.0]))
 }
 
 fn range(start: f64, step: f64, stop: f64) -> Result<Vec<f64>, String> {

@@ -3,3 +3,4 @@
 mod impossible;
 pub mod likelihood;
 pub mod sensitivity;
+pub mod turns;

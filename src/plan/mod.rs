@@ -3,6 +3,7 @@
 pub mod lumping;
 pub mod model;
 mod parameters;
+mod patterns;
 mod questions;
 pub mod reading;
 pub mod restate;
@@ -47,6 +48,19 @@ pub struct Plan {
     pub restated: Restated,
 }
 
+impl Plan {
+    /// For one of its questions alone, on the part of the model that it depends on.
+    pub fn for_question(mut self, index: usize) -> Self {
+        let within = |slice: &Slice| slice.questions.iter().position(|&at| at == index);
+        let own = std::mem::take(&mut self.slices)
+            .into_iter()
+            .find_map(|slice| Some((within(&slice)?, slice.plan)));
+        let (index, mut plan) = own.unwrap_or((index, self));
+        plan.questions = vec![plan.questions.swap_remove(index)];
+        plan
+    }
+}
+
 /// Some questions on the part of the model that they alone depend on.
 pub struct Slice {
     /// Their indices in the whole plan.
@@ -77,8 +91,9 @@ pub fn prepare(
     set: &Point,
     budget: Option<&Budget>,
 ) -> Prepared {
-    let (point, mut problems) = Names::by_id(&model.document, set);
+    let (point, mut problems) = by_id(model, set);
     let mut network = reading::network(model, &settings.reading, &point);
+    network.notes.extend(patterns::notes(&model.document, set));
     if settings.properties.is_empty() {
         let note = reading::first_to_fail(&network, settings.time);
         network.notes.extend(note);
@@ -97,6 +112,12 @@ pub fn prepare(
     Prepared { description: network.description, notes: network.notes, plan, parameters }
 }
 
+/// `set` with its names in backticks and its patterns replaced by the ids that they stand for.
+fn by_id(model: &Model, set: &Point) -> (Point, Vec<Problem>) {
+    let (named, mut problems) = Names::by_id(&model.document, set);
+    (patterns::expanded(&model.document, named, &mut problems), problems)
+}
+
 /// The plan at `set` with some more values changed, if the model can be read there.
 pub fn with_values(
     model: &Model,
@@ -105,7 +126,7 @@ pub fn with_values(
     values: Point,
     budget: &Budget,
 ) -> Option<Plan> {
-    let mut set = Names::by_id(&model.document, set).0;
+    let mut set = by_id(model, set).0;
     set.extend(values);
     // No distribution is differentiated, so its list of times would only cost work.
     let settings = Planning { times: Vec::new(), sensitivity: None, ..settings.clone() };

@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use super::patterns::{is_pattern, matches};
 use crate::base::problem::{Error, Problem};
 use crate::expr::Expr;
 use crate::network::Network;
@@ -68,7 +69,10 @@ fn values(
             .iter()
             .filter(|(_, symbol)| matches!(symbol.kind, Kind::Parameter | Kind::LocalParameter));
         let supplied = set.keys().filter(|id| !document.symbols.contains_key(*id));
-        let ids = declared.map(|(id, _)| id).chain(supplied).filter(|id| !has_rule(id));
+        let fixed = fixed_amounts(document, network)
+            .filter(|id| value(id).is_some_and(|amount| amount > 0.0));
+        let ids =
+            declared.map(|(id, _)| id).chain(supplied).chain(fixed).filter(|id| !has_rule(id));
         return Ok(ids
             .filter_map(|id| Some((id.clone(), value(id).filter(|x| x.is_finite())?)))
             .collect());
@@ -84,9 +88,23 @@ fn values(
             )),
         }
     };
-    Ok(asked
-        .iter()
-        .map(one)
-        .collect::<Result<_, _>>()
-        .map_err(|p: Problem| p.within("--sensitivity"))?)
+    let ids = |text: &String| match is_pattern(text) {
+        true => Ok(matches(document, text)?.into_iter().map(String::from).collect()),
+        false => Ok(vec![text.clone()]),
+    };
+    let ids: Result<Vec<Vec<String>>, Problem> = asked.iter().map(ids).collect();
+    let found = ids.and_then(|ids| ids.iter().flatten().map(one).collect::<Result<_, _>>());
+    Ok(found.map_err(|problem| problem.within("--sensitivity"))?)
+}
+
+/// The species that nothing changes, such as the copies of a promoter. They act as parameters.
+fn fixed_amounts<'a>(
+    document: &'a Document,
+    network: &Network,
+) -> impl Iterator<Item = &'a String> {
+    let is_species = |kind: &Kind| matches!(kind, Kind::Species(_));
+    let changing: HashSet<String> =
+        network.variables.iter().map(|variable| variable.id.clone()).collect();
+    let species = document.symbols.iter().filter(move |(_, symbol)| is_species(&symbol.kind));
+    species.map(|(id, _)| id).filter(move |id| !changing.contains(*id))
 }

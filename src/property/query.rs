@@ -46,6 +46,15 @@ impl Query {
         }
         Ok(Self { measure, threshold })
     }
+
+    /// The number that its value is compared with, unless that value is itself true or false.
+    pub fn level(&self) -> Option<f64> {
+        let is_truth =
+            !matches!(self.measure, Measure::Until(_) | Measure::Steady(_) | Measure::Next(_))
+                && !self.measure.is_quantity()
+                && self.threshold == Some(IS_TRUE);
+        self.threshold.filter(|_| !is_truth).map(|(_, level)| level)
+    }
 }
 
 fn is_order(op: Op) -> bool {

@@ -31,6 +31,22 @@ pub struct Document {
     pub faults: IndexMap<String, Problem>,
     pub notes: Vec<String>,
     pub files: Vec<PathBuf>,
+    pub units: Units,
+}
+
+/// The units that a file declares, as they are shown to people.
+#[derive(Debug, Default)]
+pub struct Units {
+    pub time: Option<String>,
+    /// Of parameters and compartments.
+    pub by_id: IndexMap<String, String>,
+}
+
+impl Units {
+    #[cfg(feature = "cli")]
+    pub fn of(&self, id: &str) -> Option<&str> {
+        self.by_id.get(id).map(String::as_str)
+    }
 }
 
 impl Document {

@@ -7,6 +7,7 @@ mod document;
 mod mathml;
 mod read;
 mod sedml;
+mod unit_names;
 mod units;
 mod xml;
 

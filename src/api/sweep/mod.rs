@@ -7,6 +7,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use super::audience::News;
 use super::confirm::{self, check::Check};
 use super::deliver::Parcel;
+use super::find;
 use super::options::Options;
 use super::point;
 use super::provenance::{self, provenance};
@@ -27,10 +28,12 @@ const SHARE_OF_BOUNDS: f64 = 0.35;
 /// Names the row of a point that has failed, where no property was asked for.
 const COUNTS: &str = "the counts";
 
-/// Such as `IPTG=100_kd=0.1`, for the names that are swept.
+/// Such as `IPTG=100_kd=0.1`, for the names that are swept or were searched.
 fn label(request: &Request, point: &Point) -> String {
-    let swept = request.values.iter().filter(|(_, values)| values.len() > 1);
-    swept.map(|(name, _)| format!("{name}={}", number(point[name]))).collect::<Vec<_>>().join("_")
+    let is_fixed =
+        |name: &str| request.values.iter().any(|(own, values)| own == name && values.len() == 1);
+    let swept = point.iter().filter(|(name, _)| !is_fixed(name));
+    swept.map(|(name, value)| format!("{name}={}", number(*value))).collect::<Vec<_>>().join("_")
 }
 
 fn destination(model: &Model, request: &Request, label: &str, index: usize) -> Option<Destination> {
@@ -69,10 +72,14 @@ struct Sweep<'a> {
 }
 
 pub fn sweep(model: &Model, options: &Options, request: &Request) -> Result<Report, Error> {
-    let (points, budget) = (request.points(), request.resources.budget());
+    let budget = request.resources.budget();
+    let (mut report, points) = match &options.find {
+        Some(sought) => find::search(model, options, sought, &budget)?,
+        None => (Report::default(), request.points()),
+    };
     let progress = points.iter().map(|_| Mutex::default()).collect();
     let sweep = Sweep { model, options, request, points, progress };
-    let mut report = sweep.begin(&budget)?;
+    sweep.begin(&budget, &mut report)?;
     options.tell(News::Planned(&report));
     turns::share(sweep.points.len(), &budget, &|index, budget| sweep.take_turn(index, budget));
     let checks = sweep.gather(&budget, &mut report)?;
@@ -80,6 +87,7 @@ pub fn sweep(model: &Model, options: &Options, request: &Request) -> Result<Repo
     advise(&mut report);
     confirm::with_prism(model, options, request, &checks, &mut report);
     advise(&mut report);
+    options.find.iter().for_each(|(name, _)| find::put_in_order(name, &mut report.results));
     Ok(report)
 }
 
@@ -121,8 +129,8 @@ impl Sweep<'_> {
 
     /// Plans the first point that can be planned, so that a fault of all points, or of a folder,
     /// shows before any work is done.
-    fn begin(&self, budget: &Budget) -> Result<Report, Error> {
-        let (mut report, mut first_fault) = (Report::default(), None);
+    fn begin(&self, budget: &Budget, report: &mut Report) -> Result<(), Error> {
+        let mut first_fault = None;
         report.provenance = Some(provenance(self.model, self.options));
         for index in 0..self.points.len() {
             let mut own = Report::default();
@@ -134,7 +142,7 @@ impl Sweep<'_> {
                     }
                     self.progress(index).plan = plan;
                     report.append(own);
-                    return Ok(report);
+                    return Ok(());
                 }
                 Err(fault) => _ = first_fault.get_or_insert_with(|| self.located(index, fault)),
             }
@@ -142,7 +150,7 @@ impl Sweep<'_> {
                 break;
             }
         }
-        first_fault.map_or(Ok(report), Err)
+        first_fault.map_or(Ok(()), Err)
     }
 
     /// Keeps the results of an earlier turn if they were better. Says why more might help.
@@ -223,7 +231,7 @@ impl Sweep<'_> {
         if !(failures.is_empty() || self.options.keep_going && is_worth_keeping) {
             return Err(failures.remove(0));
         }
-        report.has_failed = !failures.is_empty();
+        report.has_failed |= !failures.is_empty();
         failures.iter().flat_map(Error::problems).for_each(|problem| report.fail(problem));
         Ok(checks)
     }

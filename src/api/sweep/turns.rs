@@ -30,8 +30,8 @@ pub fn share(
     budget: &Budget,
     work: &(dyn Fn(usize, &Budget) -> Option<Stopped> + Sync),
 ) {
-    if points == 1 {
-        work(0, budget);
+    if points <= 1 {
+        (0..points).for_each(|only| _ = work(only, budget));
         return;
     }
     let turns = Mutex::new(vec![Turn::default(); points]);

@@ -2,11 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use crate::{DistributionRow, Point, Report};
+use crate::{DistributionRow, Point};
 use indexmap::IndexMap;
 
-use super::panels::{Content, Meaning, Panel, joined, label};
-use crate::base::text::number;
+use super::panels::{Bands, Content, Meaning, Panel, Scale, Subject, Value, joined, moment};
 use crate::cli::summary::settings;
 
 /// A cell with less than this share of the likeliest one is too faint to see.
@@ -29,48 +28,59 @@ impl Seen<'_> {
             *cells.entry(key).or_default() += row.p;
         }
         let peak = cells.values().copied().fold(0.0, f64::max);
-        let visible = cells.into_iter().filter(|(_, p)| *p > FAINTEST * peak);
-        visible.map(|([x, y], p)| [f64::from_bits(x), f64::from_bits(y), p]).collect()
+        let all = cells.into_iter().map(|([x, y], p)| [f64::from_bits(x), f64::from_bits(y), p]);
+        all.filter(|[x, y, p]| *p > FAINTEST * peak && x.is_finite() && y.is_finite()).collect()
     }
 
     /// Each value of the first id, with the bounds on its probability.
-    fn spans(&self) -> Vec<[f64; 3]> {
-        self.cells().into_iter().map(|[x, _, p]| [x, p, (p + self.lost).min(1.0)]).collect()
+    fn spans(&self) -> Vec<(f64, Value)> {
+        let span = |[x, _, p]: [f64; 3]| (x, Value::between(p, (p + self.lost).min(1.0)));
+        self.cells().into_iter().map(span).collect()
     }
 }
 
-fn of_ids(names: &[String], is_simulated: bool, all: &[Seen], swept: &[&str]) -> Vec<Panel> {
+fn of_ids(subject: &Subject, ids: &[String], is_simulated: bool, all: &[Seen]) -> Panel {
     let (kind, what) = match is_simulated {
         true => ("Simulated distribution", "share of runs (estimate)"),
         false => ("Distribution", "probability"),
     };
-    let subject = format!("{kind} of {}", names[..names.len().min(2)].join(" and "));
-    let when = |seen: &Seen| {
-        joined([&format!("time {}", number(seen.time)), &settings(seen.set, swept.iter().copied())])
-    };
-    let at = |seen, y: &str, content| Panel {
-        title: format!("{subject} at {}", when(seen)),
-        axes: [names[0].clone(), y.into()],
-        content,
-    };
     let last = all.iter().map(|seen| seen.time).fold(0.0, f64::max);
-    match (names, all) {
-        ([_], [only]) => vec![at(only, what, Content::Bars(only.spans()))],
-        ([name], _) => {
-            // The spike at time 0 would flatten the other curves.
-            let later = all.iter().filter(|seen| seen.time > 0.0 || last == 0.0);
-            let curves = later.map(|seen| (when(seen), seen.spans())).collect();
-            vec![Panel::bands(&subject, [name, what], curves, Meaning::Counts)]
+    // The spike at time 0 would flatten the other curves.
+    let is_shown = |seen: &&Seen| seen.time == last || ids.len() == 1 && seen.time > 0.0;
+    let shown = Vec::from_iter(all.iter().filter(is_shown));
+    let has_one_time = shown.iter().all(|seen| seen.time == last);
+    let names = Vec::from_iter(ids.iter().take(2).map(|id| subject.label(id))).join(" and ");
+    let title = format!("{kind} of {names}")
+        + &if has_one_time { format!(" at {}", moment(last)) } else { String::new() };
+    let label = |seen: &Seen| {
+        let time = if has_one_time { String::new() } else { moment(seen.time) };
+        joined([&time, &settings(seen.set, subject.swept.iter().copied())])
+    };
+    let x = subject.axis_of_counts(&ids[0]);
+    match (ids, &shown[..]) {
+        ([_], [only]) => Panel {
+            title: joined([&title, &label(only)]),
+            axes: [x, what.into()],
+            content: Content::Bars(only.spans()),
+        },
+        ([_], _) => {
+            let curves = shown.iter().map(|seen| (label(seen), seen.spans())).collect();
+            let bands =
+                Bands { curves, meaning: Meaning::Counts, is_course: false, turns: Vec::new() };
+            Panel::bands(&title, [&x, what], bands)
         }
-        _ => (all.iter().filter(|seen| seen.time == last))
-            .map(|seen| {
-                at(seen, &names[1], Content::Heat(seen.cells(), what.into(), Meaning::Counts))
-            })
-            .collect(),
+        _ => {
+            let cell = |[x, y, p]: [f64; 3]| ([x, y], Value::exactly(p));
+            let map = |seen: &&Seen| (label(seen), seen.cells().into_iter().map(cell).collect());
+            let scale = Scale { name: what.into(), meaning: Meaning::Counts };
+            let content = Content::Heat(shown.iter().map(map).collect(), scale);
+            Panel { title, axes: [x, subject.axis_of_counts(&ids[1])], content }
+        }
     }
 }
 
-pub fn panels(report: &Report, swept: &[&str]) -> Vec<Panel> {
+pub fn panels(subject: &Subject) -> Vec<Panel> {
+    let report = subject.report;
     let mut groups: IndexMap<(&[String], bool), Vec<Seen>> = IndexMap::new();
     for d in report.distributions.iter().filter(|d| !d.ids.is_empty()) {
         let seen = Seen { set: &d.set, time: d.time, rows: &d.rows, lost: d.lost };
@@ -80,10 +90,8 @@ pub fn panels(report: &Report, swept: &[&str]) -> Vec<Panel> {
         let seen = Seen { set: &d.set, time: d.time, rows: &d.rows, lost: 0.0 };
         groups.entry((&d.ids, true)).or_default().push(seen);
     }
-    let mut panels = Vec::new();
-    for ((ids, is_simulated), all) in groups {
-        let names: Vec<String> = ids.iter().map(|id| label(report, id)).collect();
-        panels.extend(of_ids(&names, is_simulated, &all, swept));
-    }
-    panels
+    groups
+        .iter()
+        .map(|(&(ids, is_simulated), all)| of_ids(subject, ids, is_simulated, all))
+        .collect()
 }

@@ -1,9 +1,11 @@
 //! The panels of properties, sensitivities and moments.
 
-use crate::{Kind, Outcome, Point, Report, Sensitivity};
+use crate::{Found, Kind, Outcome, Point, Sensitivity};
 use indexmap::IndexMap;
 
-use super::panels::{Content, Curves, Meaning, Panel, joined, label};
+use super::panels::{Content, Meaning, Panel, Subject, Value, joined, with_unit};
+use super::samples::{Quantity, Sample};
+use crate::base::text::number;
 use crate::cli::summary::{ranked, settings};
 
 /// More bars than this leave no room for their names.
@@ -11,150 +13,132 @@ const MOST_BARS: usize = 20;
 /// In a larger sweep, the bars of each point would crowd out the sweep itself.
 const MOST_RANKINGS: usize = 12;
 
-/// One quantity at one point and time.
-struct Sample<'a> {
-    series: String,
-    set: &'a Point,
-    time: Option<f64>,
-    range: [f64; 2],
-}
-
-/// Against time if there is a course, and else against what was swept.
-fn panels(
-    title: &str,
-    y: &str,
-    meaning: Meaning,
-    samples: &[Sample],
-    swept: &[&str],
-) -> Vec<Panel> {
-    let Some(first) = samples.first() else { return Vec::new() };
-    let is_alone = samples.iter().all(|sample| sample.series == first.series);
-    let bands = |x_name: &str, x: &dyn Fn(usize, &Sample) -> f64, others: &[&str]| {
-        let mut curves = Curves::new();
-        for (at, sample) in samples.iter().enumerate() {
-            let series = if is_alone { "" } else { &sample.series };
-            let label = joined([series, &settings(sample.set, others.iter().copied())]);
-            let [low, high] = sample.range;
-            curves.entry(label).or_default().push([x(at, sample), low, high]);
-        }
-        let title = if is_alone { &first.series } else { title };
-        vec![Panel::bands(title, [x_name, y], curves, meaning)]
+fn samples(result: &Outcome, has_course: bool) -> Vec<Sample<'_>> {
+    let sample = |suffix: &str, time, [low, high]: [f64; 2]| Sample {
+        series: format!("{}{suffix}", result.property),
+        set: &result.set,
+        time,
+        value: Value { threshold: result.threshold, ..Value::between(low, high) },
     };
-    match swept {
-        _ if samples.iter().any(|sample| sample.time != first.time) => {
-            bands("time", &|_, sample| sample.time.unwrap_or(f64::NAN), swept)
+    let bounded = |time, lower: f64, upper: f64| match (lower.is_finite(), upper.is_finite()) {
+        (true, false) => sample(", lower bound", time, [lower; 2]),
+        (false, true) => sample(", upper bound", time, [upper; 2]),
+        _ => sample("", time, [lower, upper]),
+    };
+    let bounds = result.lower.zip(result.upper);
+    let mut samples = match has_course {
+        true => {
+            Vec::from_iter(result.course.iter().map(|p| bounded(Some(p.time), p.lower, p.upper)))
         }
-        [] => bands("number in the report", &|at, _| at as f64 + 1.0, &[]),
-        [x] => bands(x, &|_, sample| sample.set[*x], &[]),
-        [x, z, others @ ..] => {
-            let mut maps: IndexMap<String, Vec<[f64; 3]>> = IndexMap::new();
-            for sample in samples {
-                let title = joined([&sample.series, &settings(sample.set, others.iter().copied())]);
-                let middle = 0.5 * (sample.range[0] + sample.range[1]);
-                maps.entry(title).or_default().push([sample.set[*x], sample.set[*z], middle]);
-            }
-            let what = y.replace(" ± sd", "").replace("(bounds", "(middle of the bounds");
-            let map = |(title, cells)| Panel {
-                title,
-                axes: [x, z].map(|name| name.to_string()),
-                content: Content::Heat(cells, what.clone(), meaning),
-            };
-            maps.into_iter().map(map).collect()
-        }
+        false => Vec::from_iter(bounds.map(|(low, high)| bounded(None, low, high))),
+    };
+    // Beside bounds that are narrower, a simulation has nothing to add.
+    let is_wider = |width| bounds.is_none_or(|(lower, upper)| upper - lower > width);
+    if let Some(seen) = result.simulation.as_ref().filter(|seen| is_wider(seen.high - seen.low)) {
+        let suffix = if bounds.is_some() { ", simulated (estimate)" } else { "" };
+        samples.push(sample(
+            suffix,
+            result.time_bound.filter(|_| has_course),
+            [seen.low, seen.high],
+        ));
     }
+    samples
 }
 
 /// Results that share one axis.
-fn results_together(results: &[&Outcome], has_course: bool, swept: &[&str]) -> Vec<Panel> {
-    let mut samples = Vec::new();
-    for result in results {
-        let sample = |suffix: &str, time, range| Sample {
-            series: format!("{}{suffix}", result.property),
-            set: &result.set,
-            time,
-            range,
-        };
-        let bounded = |time, lower: f64, upper: f64| match (lower.is_finite(), upper.is_finite()) {
-            (true, false) => sample(", lower bound", time, [lower; 2]),
-            (false, true) => sample(", upper bound", time, [upper; 2]),
-            _ => sample("", time, [lower, upper]),
-        };
-        samples.extend(result.course.iter().map(|p| bounded(Some(p.time), p.lower, p.upper)));
-        let bounds = result.lower.zip(result.upper);
-        samples.extend(bounds.filter(|_| !has_course).map(|(low, high)| bounded(None, low, high)));
-        // Beside bounds that are narrower, a simulation has nothing to add.
-        let is_wider = |width| bounds.is_none_or(|(lower, upper)| upper - lower > width);
-        if let Some(seen) = result.simulation.filter(|seen| is_wider(seen.high - seen.low)) {
-            let suffix = if bounds.is_some() { ", simulated (estimate)" } else { "" };
-            samples.push(sample(
-                suffix,
-                result.time_bound.filter(|_| has_course),
-                [seen.low, seen.high],
-            ));
-        }
-    }
+fn results_together(subject: &Subject, results: &[&Outcome], has_course: bool) -> Vec<Panel> {
     let is_proven = results.iter().all(|result| result.kind == Some(Kind::Bounds));
-    let what =
-        if results.iter().any(|result| result.is_quantity) { "value" } else { "probability" };
-    let y = format!("{what} ({})", if is_proven { "bounds" } else { "estimate" });
-    panels("Properties", &y, Meaning::Bounds, &samples, swept)
+    let (what, meaning) = match results.iter().any(|result| result.is_quantity) {
+        true => ("value", Meaning::Quantity),
+        false => ("probability", Meaning::Probability),
+    };
+    let kinds = if is_proven { ["bounds", "middle of the bounds"] } else { ["estimate"; 2] };
+    let is_here = |found: &&Found| results.iter().any(|result| result.property == found.property);
+    let turn = |Found { id, low, high, .. }: &Found| {
+        let label =
+            format!("the verdict turns between {id}={} and {}", number(*low), number(*high));
+        (label, low.midpoint(*high))
+    };
+    let quantity = Quantity {
+        subject,
+        title: "Properties",
+        names: kinds.map(|kind| format!("{what} ({kind})")),
+        meaning,
+        samples: results.iter().flat_map(|result| samples(result, has_course)).collect(),
+        turns: subject.report.found.iter().filter(is_here).map(turn).collect(),
+    };
+    quantity.panels()
 }
 
 /// All probabilities in one panel. Each other quantity has a unit of its own, and so a panel.
-pub fn results(report: &Report, swept: &[&str]) -> Vec<Panel> {
-    let has_course = report.results.iter().any(|result| !result.course.is_empty());
+pub fn results(subject: &Subject, has_course: bool) -> Vec<Panel> {
     let mut groups: IndexMap<Option<&str>, Vec<&Outcome>> = IndexMap::new();
-    let solved =
-        report.results.iter().filter(|result| result.kind.is_some() || result.simulation.is_some());
+    let all = subject.report.results.iter();
+    let solved = all.filter(|result| result.kind.is_some() || result.simulation.is_some());
     for result in solved.filter(|result| !has_course || !result.course.is_empty()) {
         groups.entry(result.is_quantity.then_some(&*result.property)).or_default().push(result);
     }
-    groups.values().flat_map(|group| results_together(group, has_course, swept)).collect()
+    groups.values().flat_map(|group| results_together(subject, group, has_course)).collect()
 }
 
-fn ranking(result: &Outcome, swept: &[&str]) -> Panel {
-    let all = ranked(&result.sensitivities);
-    let is_relative = all.iter().all(|parameter| parameter.elasticity.is_finite());
-    let bar = |s: &&Sensitivity| {
-        (s.id.clone(), if is_relative { s.elasticity } else { s.derivative * s.value })
-    };
-    let x = match is_relative {
-        true => "elasticity (estimate): % of change for 1% more",
-        false => "derivative times the parameter (estimate)",
-    };
-    let y = match all.len() {
+/// The largest of `rows`, which are in order, each with a bar for each of `kinds`.
+pub fn ranking(
+    title: String,
+    x: &str,
+    mut rows: Vec<(String, Vec<f64>)>,
+    kinds: &'static [&str],
+) -> Panel {
+    let y = match rows.len() {
         count if count > MOST_BARS => format!("the {MOST_BARS} largest of {count}"),
         _ => String::new(),
     };
-    Panel {
-        title: joined([&result.property, &settings(&result.set, swept.iter().copied())]),
-        axes: [x.into(), y],
-        content: Content::Ranking(all.iter().take(MOST_BARS).map(bar).collect()),
-    }
+    rows.truncate(MOST_BARS);
+    Panel { title, axes: [x.into(), y], content: Content::Ranking(rows, kinds) }
 }
 
-pub fn sensitivities(report: &Report, swept: &[&str]) -> Vec<Panel> {
-    let results = report.results.iter().filter(|result| !result.sensitivities.is_empty());
-    if !swept.is_empty() && results.clone().count() > MOST_RANKINGS {
+pub fn sensitivities(subject: &Subject) -> Vec<Panel> {
+    let results = subject.report.results.iter().filter(|result| !result.sensitivities.is_empty());
+    if !subject.swept.is_empty() && results.clone().count() > MOST_RANKINGS {
         return Vec::new();
     }
-    results.map(|result| ranking(result, swept)).collect()
+    let panel = |result: &Outcome| {
+        let all = ranked(&result.sensitivities);
+        let is_relative = all.iter().all(|parameter| parameter.elasticity.is_finite());
+        let bar = |s: &&Sensitivity| {
+            (s.id.clone(), vec![if is_relative { s.elasticity } else { s.derivative * s.value }])
+        };
+        let x = match is_relative {
+            true => "elasticity (estimate): % of change for 1% more",
+            false => "derivative times the parameter (estimate)",
+        };
+        let title =
+            joined([&result.property, &settings(&result.set, subject.swept.iter().copied())]);
+        ranking(title, x, all.iter().map(bar).collect(), &[])
+    };
+    results.map(panel).collect()
 }
 
-pub fn moments<'a>(report: &'a Report, swept: &[&str]) -> Vec<Panel> {
-    let sample = |id: &str, set: &'a Point, time, mean: f64, sd: f64| Sample {
-        series: label(report, id),
-        set,
-        time: Some(time),
+pub fn moments<'a>(subject: &'a Subject) -> Vec<Panel> {
+    let sample = |id: &'a str, set: &'a Point, time, mean: f64, sd: f64| {
+        let least = if subject.is_count(id) { 0.0 } else { f64::NEG_INFINITY };
         // A single run has no deviation.
-        range: [mean - sd.max(0.0), mean + sd.max(0.0)],
+        let (low, high) = ((mean - sd.max(0.0)).max(least), mean + sd.max(0.0));
+        let value = Value { low, middle: mean, high, threshold: None };
+        (subject.unit(id), Sample { series: subject.label(id), set, time: Some(time), value })
     };
-    let solved = report.moments.iter().map(|m| sample(&m.id, &m.set, m.time, m.mean, m.sd));
-    let simulated =
-        report.simulated_moments.iter().map(|m| sample(&m.id, &m.set, m.time, m.mean, m.sd));
-    let kinds: [(_, _, Vec<Sample>); 2] = [
-        ("Moments", "mean ± sd (estimate)", solved.collect()),
-        ("Simulated moments", "mean ± sd (simulated estimate)", simulated.collect()),
+    let solved = subject.report.moments.iter().map(|m| sample(&m.id, &m.set, m.time, m.mean, m.sd));
+    let simulated = subject.report.simulated_moments.iter();
+    let simulated = simulated.map(|m| sample(&m.id, &m.set, m.time, m.mean, m.sd));
+    let kinds: [(_, _, (Vec<_>, Vec<_>)); 2] = [
+        ("Moments", "estimate", solved.unzip()),
+        ("Simulated moments", "simulated estimate", simulated.unzip()),
     ];
-    kinds.iter().flat_map(|(title, y, all)| panels(title, y, Meaning::Spread, all, swept)).collect()
+    let panels = |(title, kind, (units, samples)): (&'a str, &str, (Vec<Option<&str>>, _))| {
+        let unit =
+            units.first().copied().flatten().filter(|_| units.iter().all(|unit| *unit == units[0]));
+        let names = ["mean ± sd", "mean"].map(|what| with_unit(&format!("{what} ({kind})"), unit));
+        Quantity { subject, title, names, meaning: Meaning::Spread, samples, turns: Vec::new() }
+            .panels()
+    };
+    kinds.into_iter().flat_map(panels).collect()
 }

@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use crate::{ChainSize, Description, Outcome, Report};
 
 pub use layout::{aligned, counted, settings};
-pub use results::{ranked, result_text};
+pub use results::{found_text, ranked, result_text};
 
 use crate::base::text::printable;
 
@@ -50,10 +50,11 @@ fn files(files: &[PathBuf]) -> String {
 fn results(results: &[Outcome], swept: &[&str]) -> String {
     let has_table =
         |result: &Outcome| !result.course.is_empty() || !result.sensitivities.is_empty();
-    match swept.is_empty() || results.iter().any(has_table) {
-        true => results.iter().map(result_text).collect(),
-        false => results::in_sweep(results, swept),
+    if swept.is_empty() || results.iter().all(has_table) {
+        return results.iter().map(result_text).collect();
     }
+    let details = results.iter().filter(|result| has_table(result)).map(result_text);
+    results::in_sweep(results, swept) + &String::from_iter(details)
 }
 
 pub fn text(report: &Report) -> String {
@@ -63,6 +64,7 @@ pub fn text(report: &Report) -> String {
         report.chain.filter(|size| !size.unused).map(|size| chain(size, !swept.is_empty())),
     );
     text += &results(&report.results, &swept);
+    text.extend(report.found.iter().map(found_text));
     let counts = counts::text(report, &swept);
     if report.chain.is_some() && report.results.is_empty() && counts.is_empty() {
         text += "\nNo question was asked, so there is no result.\n";

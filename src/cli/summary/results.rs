@@ -1,6 +1,6 @@
 //! What is known about each property.
 
-use crate::{Kind, Outcome, Point, Sensitivity, Verdict};
+use crate::{Found, Kind, Outcome, Point, Sensitivity, Verdict};
 use indexmap::IndexMap;
 
 use super::layout::{aligned, counted, heading, outward, short};
@@ -100,6 +100,15 @@ pub fn result_text(result: &Outcome) -> String {
         text += &aligned(&rows);
     }
     text
+}
+
+pub fn found_text(found: &Found) -> String {
+    let proof = if found.kind == Kind::Bounds { "proven" } else { "not proven" };
+    let row = |(value, is_true): (f64, bool)| {
+        vec![is_true.to_string(), format!("at {}={} ({proof})", found.id, number(value))]
+    };
+    let rows = [(found.low, !found.true_above), (found.high, found.true_above)].map(row);
+    heading(&format!("The verdict turns: {}", found.property), &found.set) + &aligned(&rows)
 }
 
 /// One table for each property, with a row for each point.

@@ -1,7 +1,7 @@
 //! The columns of a table, and the kinds of row that fill them.
 
 /// In this order, after the values that were set. The counts of a distribution stand before `p`.
-pub const COLUMNS: [&str; 25] = [
+pub const COLUMNS: [&str; 28] = [
     "time",
     "property",
     "name",
@@ -20,6 +20,9 @@ pub const COLUMNS: [&str; 25] = [
     "value",
     "derivative",
     "elasticity",
+    "found_low",
+    "found_high",
+    "true_above",
     "mean",
     "sd",
     "mean_lower",
@@ -45,7 +48,7 @@ pub struct RowKind {
     pub has_counts: bool,
 }
 
-pub const ROW_KINDS: [RowKind; 6] = [
+pub const ROW_KINDS: [RowKind; 7] = [
     // A result, or one time of its course.
     RowKind {
         always: &["property"],
@@ -64,6 +67,12 @@ pub const ROW_KINDS: [RowKind; 6] = [
             "simulation_low",
             "simulation_high",
         ],
+        has_counts: false,
+    },
+    // A turn of a verdict.
+    RowKind {
+        always: &["property", "id", "found_low", "found_high", "true_above"],
+        sometimes: &[],
         has_counts: false,
     },
     // A sensitivity.

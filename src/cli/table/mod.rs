@@ -3,7 +3,7 @@
 mod columns;
 mod recognise;
 
-use crate::{DistributionRow, Kind, Outcome, Point, Report, Verdict};
+use crate::{DistributionRow, Found, Kind, Outcome, Point, Report, Verdict};
 use indexmap::{IndexMap, IndexSet};
 
 pub use recognise::is_ours;
@@ -94,6 +94,17 @@ impl Table {
         row.extend(result.verdict.map(|verdict| ("verdict".into(), word(verdict).into())));
     }
 
+    /// Its row has the value at which the verdict is true.
+    fn add_found(&mut self, found: &Found) {
+        let mut set = found.set.clone();
+        set.insert(found.id.clone(), if found.true_above { found.high } else { found.low });
+        let kind = if found.kind == Kind::Bounds { "bounds" } else { "estimate" };
+        let row = self.push(&set, &[("found_low", found.low), ("found_high", found.high)], kind);
+        row.insert("property".into(), text(&found.property));
+        row.insert("id".into(), text(&found.id));
+        row.insert("true_above".into(), found.true_above.to_string());
+    }
+
     fn add_sensitivities(&mut self, result: &Outcome) {
         for parameter in &result.sensitivities {
             let cells = [
@@ -162,6 +173,7 @@ pub fn render(report: &Report) -> Result<Vec<u8>, String> {
     let has_sensitivities = report.results.iter().any(|result| !result.sensitivities.is_empty());
     let mut table = Table { rows: Vec::new(), counted: IndexSet::new(), has_sensitivities };
     report.results.iter().for_each(|result| table.add_result(result));
+    report.found.iter().for_each(|found| table.add_found(found));
     report.results.iter().for_each(|result| table.add_sensitivities(result));
     table.add_moments(report);
     for d in &report.distributions {

@@ -61,7 +61,7 @@ fn is_our_row(layout: &[Column], row: &StringRecord) -> bool {
             Column::Setting(_) => is_number(cell),
             _ if cell.is_empty() => continue,
             Column::Own("kind") => matches!(cell, "bounds" | "estimate" | "failed"),
-            Column::Own("verdict") => matches!(cell, "true" | "false"),
+            Column::Own("verdict" | "true_above") => matches!(cell, "true" | "false"),
             Column::Own("property" | "name" | "id") => true,
             Column::Own(_) | Column::Count(_) => is_number(cell),
         };
@@ -111,9 +111,10 @@ fn has_foreign_name(
     let is_about_it = subjects.iter().chain(&named).any(|word| ids.contains(word));
     let laws = model.reactions.iter().flat_map(|reaction| words(&reaction.law));
     let known: HashSet<&str> = laws.chain(ids).chain(subjects).chain(set.to_vec()).collect();
-    // Such as `reaction.k`, or a name in backticks.
+    // Such as `reaction.k`, a name in backticks, or a pattern.
     let is_known = |name: &str| {
         name.starts_with('`')
+            || name.contains('*')
             || known.contains(name)
             || known.contains(name.split_once('.').map_or(name, |(reaction, _)| reaction))
     };

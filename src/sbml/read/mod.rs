@@ -30,6 +30,7 @@ pub fn document(hierarchy: &Hierarchy) -> Document {
         Reader { scope, document: &mut document, remarks: &mut remarks }.model();
     }
     size_points(&mut document);
+    document.units.time = top.time_unit_name();
     document.avogadro = hierarchy.avogadro;
     document.notes = hierarchy.notes.iter().cloned().chain(remarks.notes()).collect();
     document
@@ -136,6 +137,9 @@ impl<'a> Reader<'a, '_> {
                 .push(element.problem(cause, "give each element an id of its own"));
             return Ok(());
         }
+        let unit = element.attribute("units").filter(|_| !matches!(kind, Kind::Species(_)));
+        let unit = unit.and_then(|unit| self.scope.unit_name(unit));
+        self.document.units.by_id.extend(unit.map(|unit| (id.clone(), unit)));
         let is_name = |name: &&str| self.scope.level() > 1 && !name.is_empty() && *name != id;
         let name = element.attribute("name").filter(is_name).map(str::to_owned);
         self.document

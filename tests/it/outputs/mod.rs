@@ -1,7 +1,10 @@
 //! The released interface, tables, plots and simulation.
 
 mod automatic;
+mod figures;
+mod find;
 mod ownership;
+mod patterns;
 mod provenance;
 mod released;
 mod sensitivity;

@@ -104,9 +104,12 @@ fn each_kind_of_plot_has_its_axes_named() {
         (&["-p", "P=? [ F<=1 B>4 ]", "--step", "0.1"], ["time", "probability (bounds)"]),
         (&["-p", "P=? [ F<=1e-9 B>4 ]", "--set", "kf=0.01,1,100"], ["kf", "probability (bounds)"]),
         (&["-p", "P=? [ F<=1 B>4 ]", "--set", "kf=1,2", "--set", "kr=1,2"], ["kf", "kr"]),
-        (&["--time", "1", "--step", "0.1", "--moments"], ["time", "mean ± sd (estimate)"]),
-        (&["--time", "0", "--distribution", "B"], ["B", "probability"]),
-        (&["--time", "1", "--distribution", "A,B"], ["A", "B"]),
+        (
+            &["--time", "1", "--step", "0.1", "--moments"],
+            ["time", "mean ± sd (estimate) [molecules]"],
+        ),
+        (&["--time", "0", "--distribution", "B"], ["B [molecules]", "probability"]),
+        (&["--time", "1", "--distribution", "A,B"], ["A [molecules]", "B [molecules]"]),
     ];
     for (flags, axes) in kinds {
         let folder = Folder::new();

@@ -11,6 +11,10 @@ const SVG_MARK: &str = "<!-- Drawn by sbml2prism -->\n";
 const SVG_CHECKSUM: &str = "<!-- Checksum ";
 const PNG_SOFTWARE: &[u8] = b"Software\0sbml2prism";
 const PNG_SIGNATURE: &[u8] = b"\x89PNG\r\n\x1a\n";
+const PDF_SIGNATURE: &[u8] = b"%PDF";
+/// The cross-references end before this, so that a comment here moves no object.
+const PDF_END: &[u8] = b"startxref";
+const PDF_MARK: &[u8] = b"% Drawn by sbml2prism, with the checksum ";
 
 /// Each element with the attributes that it may have, in their order.
 const PLAIN_ELEMENTS: [&str; 8] = [
@@ -46,6 +50,22 @@ fn sealed_svg(drawing: &str) -> Vec<u8> {
     format!("{drawing}{SVG_CHECKSUM}{} -->\n{SVG_MARK}", checksum(drawing.as_bytes())).into_bytes()
 }
 
+/// What comes before the last `word`, and the rest.
+fn split_at_last<'a>(bytes: &'a [u8], word: &[u8]) -> (&'a [u8], &'a [u8]) {
+    let at = bytes.windows(word.len()).rposition(|window| window == word);
+    bytes.split_at(at.unwrap_or(bytes.len()))
+}
+
+pub fn sealed_pdf(document: &[u8]) -> Vec<u8> {
+    let (body, end) = split_at_last(document, PDF_END);
+    [body, PDF_MARK, checksum(document).as_bytes(), b"\n", end].concat()
+}
+
+fn is_our_pdf(bytes: &[u8]) -> bool {
+    let (body, rest) = split_at_last(bytes, PDF_MARK);
+    sealed_pdf(&[body, split_at_last(rest, PDF_END).1].concat()) == bytes
+}
+
 /// `pixels` has three bytes for each.
 pub fn marked_png(
     pixels: &[u8],
@@ -68,6 +88,7 @@ pub fn marked_png(
 pub fn is_ours(bytes: &[u8]) -> bool {
     match bytes.strip_prefix(PNG_SIGNATURE) {
         Some(body) => chunks(body).is_some_and(|chunks| is_our_png(&chunks, bytes)),
+        None if bytes.starts_with(PDF_SIGNATURE) => is_our_pdf(bytes),
         None => str::from_utf8(bytes).is_ok_and(is_our_svg),
     }
 }
