@@ -372,7 +372,8 @@ pub struct Moments {
     /// The values that were set.
     #[serde(skip_serializing_if = "Point::is_empty", serialize_with = "any_numbers")]
     pub set: Point,
-    /// When.
+    /// When; infinity for the steady state.
+    #[serde(serialize_with = "any_bound")]
     pub time: f64,
     /// The species or rule variable.
     pub id: String,
@@ -397,12 +398,16 @@ pub struct Distribution {
     /// The values that were set.
     #[serde(skip_serializing_if = "Point::is_empty", serialize_with = "any_numbers")]
     pub set: Point,
-    /// When.
+    /// When; infinity for the steady state.
+    #[serde(serialize_with = "any_bound")]
     pub time: f64,
     /// The species or rule variables.
     pub ids: Vec<String>,
     /// The mass that is in no row. Each true probability lies from `p` to `p + lost`.
     pub lost: f64,
+    /// Whether that is not proven, as it rests on a steady state that is only an estimate.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub estimate: bool,
     /// In the order of their counts.
     pub rows: Vec<DistributionRow>,
     /// Each true probability is at most `p` times 1 plus the first of these, plus the second.

@@ -131,7 +131,7 @@ def _by_time(entries: list[Json], times: list[float] | None) -> tuple[Reals, lis
     """The entries of each time that was asked for, in that order."""
     groups: dict[float, list[Json]] = {}
     for entry in entries:
-        groups.setdefault(entry["time"], []).append(entry)
+        groups.setdefault(number(entry["time"]), []).append(entry)
     order = list(groups) if times is None else times
     return np.array(order, dtype=float), [groups[time] for time in order]
 
@@ -158,7 +158,8 @@ def _distribution(
         cause = f"{', '.join(ids)} takes values that are not counts, so they cannot index p"
         raise Error(f"{cause}\n  help: ask for species, or write the distribution with csv=")
     lost = np.array([entry.get("lost", 0.0) for entry in seen])
-    is_proven = "lost" in entries[0] and not report.get("estimated_rates")
+    is_doubted = report.get("estimated_rates") or any(entry.get("estimate") for entry in seen)
+    is_proven = "lost" in entries[0] and not is_doubted
     kind: Literal["bounds", "estimate"] = "bounds" if is_proven else "estimate"
     return Distribution(ids, order, rows, lost, kind, simulated, report.get("stopped"))
 

@@ -117,7 +117,8 @@ class Model:
         if not results:
             raise Error("there is nothing to check\n  help: give a property")
         is_single = (property is None or isinstance(property, str)) and len(results) == 1
-        return results[0] if is_single and not is_sweep(set) else results
+        is_swept = is_sweep(set) or is_sweep(options.get("before"))
+        return results[0] if is_single and not is_swept else results
 
     def find(
         self,
@@ -223,7 +224,8 @@ class Model:
 
     def _times(self, times: ArrayLike | None, options: Mapping[str, Any]) -> list[float] | None:
         """The times of a call whose arrays have no axis for a sweep."""
-        if is_sweep({**self._defaults["set"], **(options["set"] or {})}):
+        before = options.get("before", self._defaults.get("before"))
+        if is_sweep({**self._defaults["set"], **(options["set"] or {})}) or is_sweep(before):
             raise Error("this call takes one value for each name in set\n  help: call it in a loop")
         wanted = None if times is None else [float(time) for time in listed(times)]
         if wanted == []:

@@ -16,7 +16,9 @@ class Options(TypedDict, total=False):
     """The options of the command that every call takes. `sbml2prism --help` explains each."""
 
     props: FilePath | Iterable[FilePath] | None
-    time: float | None
+    settle: float | Literal["steady"] | None
+    before: Values | None
+    time: float | Literal["steady"] | None
     step: float | None
     simulate: int | None
     seed: int | None
@@ -77,10 +79,10 @@ def _word(value: object) -> str:
     return repr(float(value)) if isinstance(value, np.floating) else str(value)
 
 
-def _settings(values: Values) -> list[str]:
+def _settings(flag: str, values: Values) -> list[str]:
     if not hasattr(values, "items"):
-        raise TypeError("set must map names to values, as in set={'kd': 0.01}")
-    return [f"--set={name}={','.join(map(_word, listed(v)))}" for name, v in values.items()]
+        raise TypeError(f"{flag} must map names to values, as in {flag}={{'kd': 0.01}}")
+    return [f"--{flag}={name}={','.join(map(_word, listed(v)))}" for name, v in values.items()]
 
 
 def flags(options: Mapping[str, Any]) -> list[str]:
@@ -94,8 +96,8 @@ def flags(options: Mapping[str, Any]) -> list[str]:
         flag = "--" + name.replace("_", "-")
         if value is None:
             continue
-        if name == "set":
-            line += _settings(value)
+        if name in ("set", "before"):
+            line += _settings(name, value)
         elif isinstance(value, bool | np.bool_):
             line += [flag] if value else []
         else:

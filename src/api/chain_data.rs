@@ -7,6 +7,7 @@ use crate::base::problem::{Error, Problem};
 use crate::base::resources::on_threads;
 use crate::base::text::number;
 use crate::chain::{Chain, Rows, SINK};
+use crate::network::System;
 use crate::plan::model::Model;
 use crate::plan::prepare;
 use crate::refine::advice::advice;
@@ -72,20 +73,18 @@ pub fn markov_chain(model: &Model, options: &Options) -> Result<MarkovChain, Err
                 .chain(rounds.stopped.map(|stopped| advice(stopped, false)))
                 .collect(),
         };
-        data.fill(chain, &plan.system.starts);
+        data.fill(chain, &rounds.chains.system);
         Ok(data)
     })
 }
 
 impl MarkovChain {
-    fn fill(&mut self, chain: &Chain, starts: &[(Vec<f64>, f64)]) {
+    fn fill(&mut self, chain: &Chain, system: &System) {
         let (sink, mut values, mut row) = (chain.len() as u32, Vec::new(), Vec::new());
-        let mut unplaced: Vec<&(Vec<f64>, f64)> = starts.iter().collect();
         for state in 0..sink {
             chain.unpack(state, &mut values);
             self.values.extend(&values);
-            let start = unplaced.iter().position(|(start, _)| *start == values);
-            self.initial.push(start.map_or(0.0, |at| unplaced.swap_remove(at).1));
+            self.initial.push(system.starts.get(state as usize).map_or(0.0, |start| start.1));
             row.extend(
                 chain.row(state).map(|(to, rate)| (if to == SINK { sink } else { to }, rate)),
             );
@@ -99,7 +98,7 @@ impl MarkovChain {
             self.row_starts.push(self.columns.len());
             row.clear();
         }
-        self.initial.push(unplaced.iter().fold(0.0, |sum, (_, chance)| sum + chance));
+        self.initial.push(system.unplaced.as_ref().map_or(0.0, |unplaced| unplaced.lost));
         self.row_starts.push(self.columns.len());
     }
 }

@@ -100,17 +100,8 @@ fn with_mean_rates(plan: &Plan, phases: usize) -> Result<Plan, Problem> {
     let system = plan.system.with_mean_rates(phases)?;
     let remark =
         "These files are an approximation: the model's rates vary, and each phase has their means.";
-    Ok(Plan {
-        set: plan.set.clone(),
-        system: Arc::new(system),
-        questions: plan.questions.clone(),
-        moments: plan.moments.clone(),
-        distributions: plan.distributions.clone(),
-        rewards: plan.rewards.clone(),
-        times: plan.times.clone(),
-        slices: Vec::new(),
-        restated: Restated { remarks: vec![remark.into()], ..Restated::default() },
-    })
+    let restated = Restated { remarks: vec![remark.into()], ..Restated::default() };
+    Ok(Plan { restated, ..plan.on(Arc::new(system)) })
 }
 
 fn write(

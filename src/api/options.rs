@@ -28,11 +28,16 @@ pub struct Options {
     pub rel_window: Option<f64>,
     /// Values to override. A name with several values is swept, and a `*` in one stands for any letters.
     pub set: Vec<(String, Vec<f64>)>,
+    /// Let the cells settle for this long before time 0; infinity for the steady state.
+    pub settle: Option<f64>,
+    /// The values while they do. A name with several values is swept. A [`Point`](crate::Point) has
+    /// them under `before NAME`.
+    pub before: Vec<(String, Vec<f64>)>,
     /// Species to track even if no property depends on them.
     pub keep: Vec<String>,
     /// Track every species that changes.
     pub keep_all: bool,
-    /// The horizon of plain constraints, moments and distributions.
+    /// The horizon of plain constraints, moments and distributions. Infinity is the steady state.
     pub time: Option<f64>,
     /// Also report at every multiple of this time.
     pub step: Option<f64>,
@@ -168,32 +173,34 @@ impl Options {
             require(flag, value, |x| x > 0.0 && x.is_finite(), "a finite number above 0");
         }
         for &time in self.time.iter().chain(&self.times) {
-            require(
-                "--time",
-                Some(time),
-                |x| x >= 0.0 && x.is_finite(),
-                "a finite number from 0 up",
-            );
+            require("--time", Some(time), |x| x >= 0.0, "a number from 0 up, or steady");
         }
+        require("--settle", self.settle, |x| x > 0.0, "a time above 0, or steady");
         require("--threads", threads, |x| (1.0..=1024.0).contains(&x), "from 1 to 1024");
         let phases = self.phases.map(|n| n as f64);
         require("--phases", phases, |x| x >= 1.0, "at least 1");
         let states = self.max_states.map(|n| n as f64);
         require("--max-states", states, |x| x >= 2.0, "at least 2: the initial state and the sink");
-        for (name, values) in &self.set {
-            let flag = format!("--set {name}");
+        let lists = [("--set", &self.set), ("--before", &self.before)];
+        let all = || lists.iter().flat_map(|(flag, list)| list.iter().map(move |own| (flag, own)));
+        for (flag, (name, values)) in all() {
+            let flag = format!("{flag} {name}");
             values
                 .iter()
                 .for_each(|&value| require(&flag, Some(value), f64::is_finite, "a finite number"));
         }
-        for (at, (name, values)) in self.set.iter().enumerate() {
-            if values.is_empty() || self.set[..at].iter().any(|(earlier, _)| earlier == name) {
-                let cause = format!("--set {name} must be given once, with at least one value");
+        for (at, (flag, (name, values))) in all().enumerate() {
+            if values.is_empty() || all().take(at).any(|own| own.0 == flag && own.1.0 == *name) {
+                let cause = format!("{flag} {name} must be given once, with at least one value");
                 problems
-                    .push(Problem::new(cause, format!("to sweep it, write --set {name}=1,2,3")));
+                    .push(Problem::new(cause, format!("to sweep it, write {flag} {name}=1,2,3")));
             }
         }
-        if self.set.iter().map(|(_, values)| values.len() as f64).product::<f64>()
+        if self.settle.is_none() && !self.before.is_empty() {
+            let cause = "--before gives the values while the cells settle, and they do not";
+            problems.push(Problem::new(cause, "add --settle T or --settle steady"));
+        }
+        if all().map(|(_, (_, values))| values.len() as f64).product::<f64>()
             > limits::SWEEP_POINTS as f64
         {
             let cause =

@@ -9,12 +9,14 @@ use crate::chain::Chains;
 use crate::export;
 use crate::plan::{Plan, Question};
 use crate::refine::record::{may_be_infinite, record_chain, record_findings, record_indicator};
-use crate::refine::rounds::Rounds;
-use crate::refine::simulation::{self, Shortfall};
+use crate::refine::rounds::{self, RoundSettings, Rounds};
+use crate::refine::simulation::{self, Runs, Shortfall};
 use crate::report::{Outcome, Report};
 
 /// The share of a timeout for the model itself, where its approximation in phases is solved too.
 const SHARE_OF_MODEL: f64 = 0.5;
+/// The mass that a steady start of runs may lack, far less than a rare event that they can find.
+const LOST_FOR_RUNS: f64 = 1e-14;
 
 /// Returns the chain if one was built, and what PRISM needs to check it if it was written. `report` is
 /// for this point alone, and keeps what was found before any failure.
@@ -41,7 +43,9 @@ pub fn run(
         None => !request.simulation.is_asked(),
     };
     if !needs_chain {
-        simulation::as_asked(plan, &request.simulation, budget, &mut outcomes, report)?;
+        with_runs(plan, request, budget, report, |plan, report| {
+            simulation::as_asked(plan, &request.simulation, budget, &mut outcomes, report)
+        })?;
         report.results = outcomes;
         parcel
             .map(|parcel| deliver::convert(plan, &request.delivery, parcel, budget, report))
@@ -83,8 +87,11 @@ fn solve(
         );
     }
     record_indicator(plan, &rounds, &request.rounds, outcomes, report);
-    simulation::as_asked(plan, runs, &budget.with_grace(), outcomes, report)?;
-    if rounds.stopped.is_some() {
+    if runs.is_asked() {
+        with_runs(plan, request, budget, report, |plan, report| {
+            simulation::as_asked(plan, runs, &budget.with_grace(), outcomes, report)
+        })?;
+    } else if rounds.stopped.is_some() && runs.runs == Runs::WhereShort {
         // Runs that all reach the goal would give a finite mean where it is infinite.
         let is_endless = |index: usize| {
             let answer = rounds.findings[index].as_ref().map(|finding| &finding.answer);
@@ -95,7 +102,38 @@ fn solve(
             questions: (0..plan.questions.len()).map(wants_runs).collect(),
             observation: rounds.is_observation_short(),
         };
-        simulation::where_short(plan, runs, &shortfall, &budget.with_grace(), outcomes, report);
+        with_runs(plan, request, budget, report, |plan, report| {
+            simulation::where_short(plan, runs, &shortfall, &budget.with_grace(), outcomes, report);
+            Ok(())
+        })?;
     }
     Ok(rounds)
+}
+
+/// Has `simulate` make runs of `plan`. No run gets to a steady state, so the solver finds that.
+fn with_runs(
+    plan: &Plan,
+    request: &Request,
+    budget: &Budget,
+    report: &mut Report,
+    simulate: impl FnOnce(&Plan, &mut Report) -> Result<(), Problem>,
+) -> Result<(), Problem> {
+    if plan.steady && request.simulation.is_asked() {
+        report.warn("the steady state is not simulated, as no run gets there; pass a long --time");
+    }
+    let is_steady = plan.system.settling.as_ref().is_some_and(|own| own.time.is_infinite());
+    if !is_steady || request.simulation.runs == Runs::None {
+        return simulate(plan, report);
+    }
+    let settings = RoundSettings { is_provisional: true, ..request.rounds.clone() };
+    let budget = budget.with_grace().with_share_of_time(SHARE_OF_MODEL);
+    match rounds::settle(&plan.system, (LOST_FOR_RUNS, false), &settings, &budget)? {
+        Some(settled) if settled.before.stopped.is_none() => {
+            simulate(&plan.on(settled.system), report)
+        }
+        _ => {
+            report.warn("nothing is simulated, as the steady state to start from was not found; --settle T needs no states");
+            Ok(())
+        }
+    }
 }

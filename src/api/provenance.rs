@@ -5,7 +5,7 @@ use std::path::Path;
 use super::options::Options;
 use crate::base::text::{number, printable};
 use crate::export::{Format, shell_word};
-use crate::plan::model::Model;
+use crate::plan::{model::Model, parted};
 use crate::report::{Point, Provenance};
 
 /// It names no folder, so that the same input gives the same bytes anywhere.
@@ -21,8 +21,9 @@ pub fn provenance(model: &Model, options: &Options) -> Provenance {
 
 /// The options for one point of their sweep alone.
 pub fn at(options: &Options, point: &Point) -> Options {
-    let set = point.iter().map(|(name, &value)| (name.clone(), vec![value])).collect();
-    Options { set, find: None, ..options.clone() }
+    let lists = |point: Point| point.into_iter().map(|(name, value)| (name, vec![value])).collect();
+    let [set, before] = parted(point).map(lists);
+    Options { set, before, find: None, ..options.clone() }
 }
 
 /// As comments in PRISM's language.
@@ -81,7 +82,7 @@ fn arguments(model: &Model, options: &Options, shown: impl Fn(&Path) -> String) 
         properties, time, times, step, moments, distributions, simulate, seed, sensitivity,
         find,
         window, rel_window, tol,
-        set, time_names, keep, keep_all, scale, round, ignore_volumes, split_reversible, one_way,
+        set, settle, before, time_names, keep, keep_all, scale, round, ignore_volumes, split_reversible, one_way,
         counts, units, combinatorial,
         formats, undefined, phases, lump, no_solve, max_states, max_memory, timeout,
         no_constraints: _, out: _, run_prism: _, prism: _, prism_args: _, threads: _,
@@ -97,7 +98,8 @@ fn arguments(model: &Model, options: &Options, shown: impl Fn(&Path) -> String) 
         }
     }
     let times = if times.is_empty() { time.as_slice() } else { times };
-    words.each("--time", times.iter().copied().map(number));
+    let moment = |time: &f64| if time.is_finite() { number(*time) } else { "steady".into() };
+    words.each("--time", times.iter().map(moment));
     words.each("--step", step.map(number));
     words.ids("--moments", moments);
     words.each("--distribution", distributions.iter().map(|ids| ids.join(",")));
@@ -111,9 +113,12 @@ fn arguments(model: &Model, options: &Options, shown: impl Fn(&Path) -> String) 
     for (flag, value) in [("--window", window), ("--rel-window", rel_window), ("--tol", tol)] {
         words.each(flag, value.map(number));
     }
-    for (name, values) in set {
-        let values: Vec<String> = values.iter().copied().map(number).collect();
-        words.each("--set", [format!("{name}={}", values.join(","))]);
+    words.each("--settle", settle.iter().map(moment));
+    for (flag, list) in [("--before", before), ("--set", set)] {
+        for (name, values) in list {
+            let values: Vec<String> = values.iter().copied().map(number).collect();
+            words.each(flag, [format!("{name}={}", values.join(","))]);
+        }
     }
     words.each("--set", time_names.iter().map(|name| format!("{name}=time")));
     words.each("--keep", keep);

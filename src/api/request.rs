@@ -10,7 +10,7 @@ use crate::base::progress::Monitor;
 use crate::base::resources::Resources;
 use crate::export::Format;
 use crate::network;
-use crate::plan::{self, lumping};
+use crate::plan::{self, BEFORE, lumping};
 use crate::refine::accuracy::Accuracy;
 use crate::refine::rounds::RoundSettings;
 use crate::refine::simulation::{Runs, SimulationSettings};
@@ -32,8 +32,10 @@ impl Request {
     pub fn new(options: &Options) -> Result<Self, Error> {
         options.check()?;
         let (monitor, resources) = (Monitor::new(options.progress.clone()), resources(options));
+        let before =
+            options.before.iter().map(|(name, all)| (format!("{BEFORE}{name}"), all.clone()));
         Ok(Self {
-            values: options.set.clone(),
+            values: before.chain(options.set.clone()).collect(),
             folder: options.out.clone(),
             planning: planning(options),
             rounds: RoundSettings {
@@ -44,6 +46,8 @@ impl Request {
                 needs_one_chain: options.out.is_some()
                     || options.run_prism
                     || options.sensitivity.is_some(),
+                is_provisional: false,
+                earlier: None,
                 monitor: monitor.clone(),
             },
             simulation: SimulationSettings {
@@ -54,7 +58,7 @@ impl Request {
             delivery: deliver::Delivery {
                 formats: formats(options),
                 phases: options.phases,
-                time: options.time,
+                time: options.time.filter(|time| time.is_finite()),
                 keeps_files: options.out.is_some(),
                 resources: resources.clone(),
                 monitor,
@@ -105,12 +109,16 @@ fn planning(options: &Options) -> plan::Planning {
     let mut times: Vec<f64> = options.times.iter().map(|time| time + 0.0).collect();
     times.sort_by(f64::total_cmp);
     times.dedup();
+    let last = times.last().copied().or(options.time);
+    times.retain(|time| time.is_finite());
     plan::Planning {
         reading: reading(options),
         properties: options.properties.clone(),
         no_constraints: options.no_constraints,
         needs_no_question: options.tol.is_some(),
-        time: times.last().copied().or(options.time),
+        time: times.last().copied().or(last.filter(|time| time.is_finite())),
+        steady: last == Some(f64::INFINITY),
+        settle: options.settle,
         step: options.step,
         times,
         moments: options.moments.clone(),

@@ -6,6 +6,8 @@ use crate::base::team::Team;
 use crate::network::Phase;
 
 const BATCH: usize = 64;
+/// A row of this many edges, as a draw makes, is too long to search for each.
+const LONG_ROW: usize = 64;
 const UNKNOWN: u32 = u32::MAX;
 /// Past this many distinct rates, sharing them no longer repays the lookup.
 const SHARED_RATES: usize = 1 << 17;
@@ -105,8 +107,14 @@ impl Chain {
     /// Appends `row` with one edge for each target. A loop changes nothing and is left out.
     fn merge(&mut self, source: u32, row: &[Edge]) {
         let start = self.edges.len();
+        let mut places = foldhash::HashMap::default();
         for edge in row.iter().filter(|edge| edge.node != source) {
-            match (start..self.edges.len()).find(|&at| self.edges[at].node == edge.node) {
+            let end = self.edges.len();
+            let known = match row.len() {
+                ..LONG_ROW => (start..end).find(|&at| self.edges[at].node == edge.node),
+                _ => Some(*places.entry(edge.node).or_insert(end)).filter(|&at| at < end),
+            };
+            match known {
                 Some(at) => {
                     let [a, b] = [self.edges[at].rate, edge.rate].map(|id| self.rates[id as usize]);
                     self.edges[at].rate = self.rate_id(a + b);

@@ -216,6 +216,8 @@ impl Chain {
 pub struct Chains {
     pub system: Arc<System>,
     pub phases: Vec<Chain>,
+    /// Those on which the cells have settled, if the start came from there.
+    pub before: Option<Arc<Self>>,
     states: usize,
     bytes: usize,
 }
@@ -226,13 +228,13 @@ impl Chains {
             system.phases.iter().map(|_| Chain::new(&system.variables)).collect();
         let starts: Vec<u32> =
             system.starts.iter().map(|(state, _)| phases[0].node(state)).collect();
-        let mut chains = Self { states: phases.len(), bytes: 0, system, phases };
+        let mut chains = Self { states: phases.len(), bytes: 0, system, phases, before: None };
         chains.add(0, &starts, &Team::new(1))?;
         Ok(chains)
     }
 
-    /// The chance to start in each of the first states. There are several only where the events at
-    /// time 0 race or draw numbers.
+    /// The chance to start in each of the first states. There are several where cells have
+    /// settled, or where numbers are drawn or events race as time starts.
     pub fn starts(&self) -> Vec<f64> {
         self.system.starts.iter().map(|(_, chance)| *chance).collect()
     }
@@ -245,7 +247,9 @@ impl Chains {
                 || chain.jumps.iter().any(|jump| is_faint(jump.1))
         };
         self.system.has_draws()
-            && (self.starts().into_iter().any(is_faint) || self.phases.iter().any(has_faint))
+            && (self.system.left_out() > 0.0
+                || self.starts().into_iter().any(is_faint)
+                || self.phases.iter().any(has_faint))
     }
 
     /// The states of all phases, with their sinks.
@@ -255,6 +259,11 @@ impl Chains {
 
     pub fn is_complete(&self) -> bool {
         self.phases.iter().all(|chain| chain.len() == chain.nodes())
+    }
+
+    /// Whether no cell can be in another state. Complete chains may still lack some of the start.
+    pub fn is_whole(&self) -> bool {
+        self.is_complete() && !self.system.has_partial_start()
     }
 
     /// How long `phase` lasts if nothing after `horizon` matters.
@@ -289,6 +298,30 @@ impl Chains {
             nodes = later;
         }
         Ok(None)
+    }
+
+    /// Keeps the states of `earlier`, which are those of the same model with other values. They may
+    /// not all be reached now, so the graph no longer shows what can happen; the distribution does.
+    pub fn keep_like(&mut self, earlier: &Self, budget: &Budget) -> Result<(), Problem> {
+        let ids =
+            |chains: &'_ Self| Vec::from_iter(chains.system.variables.iter().map(|v| v.id.clone()));
+        // What is no count may hold other values now.
+        let are_counts = self.system.variables.iter().all(|variable| variable.is_count);
+        if ids(self) != ids(earlier) || self.phases.len() != earlier.phases.len() || !are_counts {
+            return Ok(());
+        }
+        let (mut values, team) = (Vec::new(), Team::new(1));
+        for (phase, known) in earlier.phases.iter().enumerate() {
+            let chain = &mut self.phases[phase];
+            let node = |state: u32| {
+                known.unpack(state, &mut values);
+                let node = chain.node(&values);
+                (chain.state_of(node) == SINK).then_some(node)
+            };
+            let nodes = Vec::from_iter((0..known.len() as u32).filter_map(node));
+            self.keep(phase, &nodes, budget, &team)?;
+        }
+        Ok(())
     }
 
     fn add(&mut self, phase: usize, nodes: &[u32], team: &Team) -> Result<(), Problem> {

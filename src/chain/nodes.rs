@@ -161,7 +161,7 @@ mod tests {
 
     #[test]
     fn fields_widen_and_nodes_keep_their_numbers() {
-        let variable = |at| Variable { id: format!("v{at}"), initial: 0.0, is_count: at != 2 };
+        let variable = |at| Variable::new(format!("v{at}"), 0.0, at != 2);
         let mut nodes = Nodes::new(&(0..5).map(variable).collect::<Vec<_>>());
         let state = |n: i32| vec![2f64.powi(n), 7.0, -0.5 * f64::from(n), 3f64.powi(n / 2), 0.0];
         for _ in 0..2 {

@@ -49,8 +49,8 @@ pub struct Args {
     /// A PRISM property file
     #[arg(long, value_name = "FILE", help_heading = "Questions")]
     pub props: Vec<PathBuf>,
-    /// The horizon for plain constraints, moments and distributions
-    #[arg(long, value_name = "T", help_heading = "Questions")]
+    /// The horizon for plain constraints, moments and distributions, or `steady`
+    #[arg(long, value_name = "T", value_parser = values::time, help_heading = "Questions")]
     time: Option<f64>,
     /// Also report at 0, DT, 2 DT and so on
     #[arg(long, value_name = "DT", help_heading = "Questions")]
@@ -90,6 +90,12 @@ pub struct Args {
     /// Set a parameter, size, amount or constant. a,b,c or start:step:stop makes a sweep. A * in NAME stands for any letters
     #[arg(long, value_name = "NAME=VALUE", value_parser = values::setting, help_heading = "Model")]
     set: Vec<Setting>,
+    /// Let the cells settle for this long before time 0, or until `steady`
+    #[arg(long, value_name = "T", value_parser = values::time, help_heading = "Model")]
+    settle: Option<f64>,
+    /// A value while they settle. It takes lists as --set does
+    #[arg(long, value_name = "NAME=VALUE", value_parser = values::values, help_heading = "Model")]
+    before: Vec<(String, Vec<f64>)>,
     /// Track a species that no property depends on
     #[arg(long, value_name = "ID", help_heading = "Model")]
     keep: Vec<String>,
@@ -127,7 +133,7 @@ pub struct Args {
     #[arg(long, help_heading = "Model")]
     allow_outside_files: bool,
 
-    /// Where the files go [default: ./<stem>-prism]
+    /// Where the files go [default: the model's name, with -prism]
     #[arg(short, long, value_name = "DIR", value_hint = ValueHint::DirPath, help_heading = "Output")]
     pub out: Option<PathBuf>,
     /// Which files to write [default: explicit]
@@ -243,6 +249,7 @@ impl Args {
         (options.counts, options.units) = (self.counts, self.units);
         options.combinatorial = self.combinatorial;
         (options.phases, options.lump) = (self.phases, self.lump);
+        (options.settle, options.before) = (self.settle, self.before.clone());
         options.keep_going = true;
         (options.keep, options.keep_all) = (trimmed(&self.keep), self.keep_all);
         (options.scale, options.round) = (self.scale, self.round);

@@ -19,7 +19,8 @@ pub fn text(report: &Report) -> String {
             false if report.errors.is_empty() => "not part of the state",
             false => "",
         };
-        let amount = species.initial.map_or("?".into(), number);
+        let amount =
+            species.initial.map_or(if species.drawn { "drawn" } else { "?" }.into(), number);
         let name = species.name.iter().map(|name| format!("`{name}`"));
         [species.id.clone(), amount, role.into()].into_iter().chain(name).collect()
     });

@@ -23,6 +23,12 @@ pub fn count(text: &str) -> Result<usize, String> {
         .ok_or_else(|| "expected a whole number, such as 200000 or 1e6".into())
 }
 
+/// The steady state is the time infinity.
+pub fn time(text: &str) -> Result<f64, String> {
+    let time = if text.trim() == "steady" { Ok(f64::INFINITY) } else { text.trim().parse() };
+    time.map_err(|_| "expected a time, or steady".into())
+}
+
 pub fn scale(text: &str) -> Result<f64, String> {
     if text.eq_ignore_ascii_case("avogadro") { Ok(6.022_140_76e23) } else { real(text) }
 }
@@ -93,6 +99,14 @@ pub fn search(text: &str) -> Result<(String, [f64; 2]), String> {
     let (name, (low, high)) = (parts.filter(|(_, (_, high))| !high.contains(':')))
         .ok_or("expected NAME=LOW:HIGH, such as kd=0.001:0.1")?;
     Ok((name.trim().into(), [real(low)? + 0.0, real(high)? + 0.0]))
+}
+
+/// A [`setting`] that has to be of numbers.
+pub fn values(text: &str) -> Result<(String, Vec<f64>), String> {
+    match setting(text)? {
+        Setting::Values(name, values) => Ok((name, values)),
+        Setting::Time(_) => Err("expected a number, as the clock stands still".into()),
+    }
 }
 
 fn range(start: f64, step: f64, stop: f64) -> Result<Vec<f64>, String> {

@@ -166,8 +166,10 @@ impl FileSet<'_> {
         for (phase, chain) in chains.phases.iter().enumerate() {
             let mut prepare = |is_sorted: bool| {
                 let mut table = Table::new(chain, &chains.system.phases[phase], names, has_sm);
-                (table.has_one_start, table.program) =
-                    (phase == 0 && chains.starts().len() == 1, content.program.filter(|_| has_sm));
+                (table.has_one_start, table.program) = (
+                    phase == 0 && chains.system.has_one_start(),
+                    content.program.filter(|_| has_sm),
+                );
                 table.numbers_rewards = !has_sm || extensions(content.formats).contains("tra");
                 if is_sorted {
                     table.sort();

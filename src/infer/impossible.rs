@@ -21,17 +21,21 @@ pub fn is_impossible(system: &System, observed: &[(&Expr, f64)]) -> bool {
             _ => {}
         }
     }
-    let reactions: Vec<&Reaction> = system.phases.iter().flat_map(|p| &p.reactions).collect();
-    let mut is_plain = vec![true; system.variables.len()];
-    let events = system.phases.iter().flat_map(|phase| phase.events().chain(phase.due()));
+    let origin = system.settling.as_ref().map_or(system, |settling| &settling.system);
+    let earlier = system.settling.iter().flat_map(|settling| settling.system.phases.iter());
+    let phases = Vec::from_iter(earlier.chain(system.phases.iter()));
+    let reactions: Vec<&Reaction> = phases.iter().flat_map(|p| &p.reactions).collect();
+    let mut is_plain = Vec::from_iter(system.variables.iter().map(|own| own.drawn.is_none()));
+    system.settling.iter().flat_map(|own| &own.reset).for_each(|&(slot, _)| is_plain[slot] = false);
+    let events = phases.iter().flat_map(|phase| phase.events().chain(phase.due()));
     events.flat_map(|event| &event.assignments).for_each(|(slot, _)| is_plain[*slot] = false);
     for (slot, by) in reactions.iter().flat_map(|reaction| &reaction.changes) {
         is_plain[*slot] &=
             by.constant().is_some_and(|by| by.fract() == 0.0 && by.abs() <= limits::COUNT);
     }
     counts.retain(|(slot, _)| is_plain[*slot]);
-    // Only events make the starts differ, so in the plain slots they agree.
-    let start = &system.starts[0].0;
+    // Only events and draws make the starts differ, so in the plain slots they agree.
+    let start = &origin.starts[0].0;
     let network = PlainNetwork { system, reactions, is_plain, start };
     counts.iter().any(|&(slot, count)| !network.may_take(slot, count))
         || !network.may_balance(&counts)

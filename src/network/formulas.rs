@@ -48,6 +48,7 @@ impl Event {
             |all: &[(usize, Expr)]| all.iter().map(|(slot, x)| (*slot, change(x))).collect();
         Self {
             trigger: change(&self.trigger),
+            settled_trigger: self.settled_trigger.as_ref().map(&change),
             delay: change(&self.delay),
             priority: self.priority.as_ref().map(&change),
             assignments: changed(&self.assignments),

@@ -1,6 +1,7 @@
 //! A [`Document`] as a reaction network on counts. Every decision on what SBML means is made here,
 //! and all problems are reported at once.
 
+mod before;
 mod formulas;
 mod meaning;
 pub mod reduce;
@@ -16,14 +17,16 @@ pub use meaning::description::{
 pub use meaning::names::Names;
 pub use meaning::timing::require_stepwise;
 pub use meaning::written;
-pub use reduce::slice::{Needs, System};
+pub use reduce::slice::Needs;
+pub use reduce::system::System;
 pub use run::cascade::Outcomes;
 pub use run::draws::has_draw;
 pub use run::dynamics::{Phase, Timing};
+pub use run::start::Unplaced;
 
 use crate::base::budget::Budget;
 use crate::base::problem::{Place, Problem};
-use crate::expr::{Domain, Expr, Formula, Op};
+use crate::expr::{Domain, Expr, Formula, Interval, Op};
 use crate::property::Property;
 use crate::sbml::Document;
 use meaning::delays::Delays;
@@ -67,12 +70,24 @@ pub enum Doubt {
 #[derive(Clone, Debug)]
 pub struct Variable {
     pub id: String,
+    /// If it is drawn, the likeliest value.
     pub initial: f64,
+    /// Its initial value, if that holds a draw.
+    pub drawn: Option<Expr>,
     /// What only events change, such as a parameter, may hold any number.
     pub is_count: bool,
 }
 
 impl Variable {
+    pub fn new(id: String, initial: f64, is_count: bool) -> Self {
+        Self { id, initial, drawn: None, is_count }
+    }
+
+    /// All that it could be.
+    pub fn range(&self) -> Interval {
+        Interval { low: if self.is_count { 0.0 } else { f64::NEG_INFINITY }, high: f64::INFINITY }
+    }
+
     /// What is no count is taken to keep its sign. Only a choice between two readings rests on
     /// that, and a rate that is negative after all is refused.
     fn domain(&self) -> Domain {
@@ -131,6 +146,8 @@ pub struct Event {
     pub id: String,
     pub trigger: Expr,
     pub initial_value: bool,
+    /// What its trigger was while the cells settled. That takes the place of `initial_value`.
+    pub settled_trigger: Option<Expr>,
     pub persistent: bool,
     pub values_from_trigger_time: bool,
     /// 0, unless the trigger is known in advance or may never turn true in time to matter.
@@ -171,6 +188,7 @@ pub struct Network {
     pub problems: Vec<Problem>,
     /// For cutting it into phases.
     pub budget: Budget,
+    before: Option<Box<before::Before>>,
     round: bool,
 }
 
@@ -210,12 +228,16 @@ impl Network {
             notes,
             problems,
             budget: Budget::default(),
+            before: None,
             round: settings.round,
         }
     }
 
     /// The reactions that have no valid rate in the initial state, even if slicing would drop them.
     pub fn initial_faults(&self) -> Vec<Problem> {
+        if self.before.is_some() || self.variables.iter().any(|own| own.drawn.is_some()) {
+            return Vec::new();
+        }
         let state: Vec<f64> = self.variables.iter().map(|variable| variable.initial).collect();
         let rates = self.description.reactions.iter().map(|about| about.initial_propensity);
         let faulty = self.reactions.iter().zip(rates).filter(|(_, rate)| !is_rate(*rate));

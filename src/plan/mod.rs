@@ -8,6 +8,7 @@ mod questions;
 pub mod reading;
 pub mod restate;
 mod settings;
+mod settling;
 mod slices;
 
 use std::sync::Arc;
@@ -15,6 +16,7 @@ use std::sync::Arc;
 pub use parameters::Parameter;
 pub use questions::{Observable, Question};
 pub use settings::Planning;
+pub use settling::{BEFORE, parted};
 
 use crate::base::budget::Budget;
 use crate::base::limits;
@@ -43,6 +45,10 @@ pub struct Plan {
     pub rewards: Vec<Observable>,
     /// The times at which the whole distribution matters; empty if it does not.
     pub times: Vec<f64>,
+    /// Whether the moments and distributions are also wanted in the steady state.
+    pub steady: bool,
+    /// Whether the last distribution is to be the start of another system, and if so of means there.
+    pub hands_over: Option<bool>,
     /// The questions that read fewer species than all do together, grouped by those species.
     pub slices: Vec<Slice>,
     pub restated: Restated,
@@ -58,6 +64,40 @@ impl Plan {
         let (index, mut plan) = own.unwrap_or((index, self));
         plan.questions = vec![plan.questions.swap_remove(index)];
         plan
+    }
+
+    /// With nothing asked.
+    pub fn blank(system: Arc<System>) -> Self {
+        let (set, questions, moments, distributions, rewards) = Default::default();
+        let (times, steady, hands_over, slices, restated) = Default::default();
+        Self {
+            set,
+            system,
+            questions,
+            moments,
+            distributions,
+            rewards,
+            times,
+            steady,
+            hands_over,
+            slices,
+            restated,
+        }
+    }
+
+    /// What this asks, of a `system` with the same slots.
+    pub fn on(&self, system: Arc<System>) -> Self {
+        Self {
+            set: self.set.clone(),
+            questions: self.questions.clone(),
+            moments: self.moments.clone(),
+            distributions: self.distributions.clone(),
+            rewards: self.rewards.clone(),
+            times: self.times.clone(),
+            steady: self.steady,
+            hands_over: self.hands_over,
+            ..Self::blank(system)
+        }
     }
 }
 
@@ -91,15 +131,21 @@ pub fn prepare(
     set: &Point,
     budget: Option<&Budget>,
 ) -> Prepared {
-    let (point, mut problems) = by_id(model, set);
+    let [now, before] = settling::parted(set);
+    let (point, mut problems) = by_id(model, &now);
     let mut network = reading::network(model, &settings.reading, &point);
-    network.notes.extend(patterns::notes(&model.document, set));
+    network
+        .notes
+        .extend([&now, &before].iter().flat_map(|set| patterns::notes(&model.document, set)));
     if settings.properties.is_empty() {
         let note = reading::first_to_fail(&network, settings.time);
         network.notes.extend(note);
     }
     problems.append(&mut network.problems);
     network.budget = budget.map(Budget::with_grace).unwrap_or_default();
+    if problems.is_empty() {
+        problems = settling::settle(&mut network, (model, settings), [&point, &before]);
+    }
     let only_describe = budget.is_none();
     let mut planner = Planner { network, settings, problems, only_describe };
     let (plan, network) = (planner.plan(set), planner.network);
@@ -126,7 +172,9 @@ pub fn with_values(
     values: Point,
     budget: &Budget,
 ) -> Option<Plan> {
-    let mut set = by_id(model, set).0;
+    let [now, before] = settling::parted(set);
+    let mut set = by_id(model, &now).0;
+    set.extend(before.into_iter().map(|(name, value)| (format!("{BEFORE}{name}"), value)));
     set.extend(values);
     // No distribution is differentiated, so its list of times would only cost work.
     let settings = Planning { times: Vec::new(), sensitivity: None, ..settings.clone() };
@@ -181,7 +229,9 @@ impl<'a> Planner<'a> {
             exprs: kept.iter().map(|(_, expr)| expr).collect(),
             everything: settings.keep_all,
         };
-        let needs = always.with(questions.iter(), observed.collect(), times.last().copied());
+        let steady = settings.steady && settings.observes();
+        let end = steady.then_some(f64::INFINITY).or(times.last().copied());
+        let needs = always.with(questions.iter(), observed.collect(), end);
         let system = match self.only_describe && needs.horizon.is_infinite() {
             true => self.network.outline(&needs)?,
             false => self.network.slice(&needs)?,
@@ -198,20 +248,14 @@ impl<'a> Planner<'a> {
         let asked =
             restate::Asked { needs: &needs, questions: &questions, moments: &moments, time };
         let (system, restated) = restate::restate(network, system, &asked, &settings.files)?;
-        let is_shared = questions.len() + usize::from(!times.is_empty()) > 1 && !self.only_describe;
+        let is_shared = questions.len() + usize::from(end.is_some()) > 1 && !self.only_describe;
         let groups =
             if is_shared { always.groups(&self.network, &questions, &system) } else { Vec::new() };
         let slices = groups.into_iter().map(|(own, indices)| Slice {
             plan: Plan {
                 set: set.clone(),
                 questions: indices.iter().map(|&at| questions[at].on(&own)).collect(),
-                system: Arc::new(own),
-                moments: Vec::new(),
-                distributions: Vec::new(),
-                rewards: Vec::new(),
-                times: Vec::new(),
-                slices: Vec::new(),
-                restated: Restated::default(),
+                ..Plan::blank(Arc::new(own))
             },
             questions: indices,
         });
@@ -240,6 +284,8 @@ impl<'a> Planner<'a> {
             distributions,
             rewards,
             times: if settings.times.is_empty() { times } else { settings.times.clone() },
+            steady,
+            hands_over: None,
             slices,
             restated,
         })
@@ -282,8 +328,10 @@ impl<'a> Planner<'a> {
         match self.settings.moments.as_deref() {
             Some([]) if self.problems.is_empty() => {
                 let Network { description, names, notes, .. } = &mut self.network;
-                let species =
-                    description.species.iter().filter(|species| species.initial.is_some());
+                let species = description
+                    .species
+                    .iter()
+                    .filter(|species| species.initial.is_some() || species.drawn);
                 let (ids, smooth): (Vec<String>, Vec<String>) = species
                     .map(|species| species.id.clone())
                     .partition(|id| names.observable(id).is_ok() || names.resolve(id).is_err());
@@ -301,6 +349,15 @@ impl<'a> Planner<'a> {
 
     fn times(&mut self, questions: &[Question]) -> Vec<f64> {
         let settings = self.settings;
+        if settings.steady && !(settings.observes() && settings.step.is_none()) {
+            self.problems.push(Problem::new(
+                "--time steady is for moments and distributions, and has no course",
+                "pass --moments or --distribution and no --step; for a property, write S=? [ … ]",
+            ));
+        }
+        if settings.steady && settings.time.is_none() {
+            return Vec::new();
+        }
         if !settings.observes() {
             let is_unbounded = |question: &Question| question.query.measure.horizon().is_infinite();
             if settings.time.is_some()

@@ -110,6 +110,13 @@ impl Question {
             || measure.exprs().iter().any(|expr| expr.names().contains(&INITIAL))
     }
 
+    fn reads_the_start(&self) -> bool {
+        let measure = &self.query.measure;
+        matches!(measure, Measure::Derived(formula) if !formula.expr.slots().is_empty())
+            || measure.parts().iter().any(|part| matches!(part, Measure::Filter(_)))
+            || measure.exprs().iter().any(|expr| expr.names().contains(&INITIAL))
+    }
+
     /// The same over the slots of `system`.
     pub(super) fn on(&self, system: &System) -> Self {
         let is_initial = |(slot, value): (usize, f64)| {
@@ -134,6 +141,11 @@ impl Question {
 
     /// Why it cannot be asked of a `system` that changes with time, if it cannot.
     pub(super) fn fault_with_time(&self, system: &System) -> Option<Problem> {
+        if system.unplaced.is_some() && self.reads_the_start() {
+            let cause = format!("{} reads the initial state or filters the states", self.text);
+            let way_out = "ask it of cells that start in one state, with no --settle and no draw";
+            return Some(self.blame(Problem::new(cause, way_out)));
+        }
         let measure = self.on(system).query.measure;
         let is_followed = matches!(
             &measure,

@@ -105,7 +105,7 @@ fn change(system: &System) -> Option<String> {
         _ if system.varies() => Some("changes all the time".into()),
         Some(phase) => Some(format!("changes at time {}", number(phase.start.time))),
         None => {
-            (system.starts.len() > 1).then(|| "starts in one of several states, by chance".into())
+            (!system.has_one_start()).then(|| "starts in one of several states, by chance".into())
         }
     }
 }

@@ -18,6 +18,9 @@ pub struct Planning {
     pub step: Option<f64>,
     /// In order, and each once.
     pub times: Vec<f64>,
+    /// Whether the moments and distributions are also wanted in the steady state.
+    pub steady: bool,
+    pub settle: Option<f64>,
     pub moments: Option<Vec<String>>,
     pub distributions: Vec<Vec<String>>,
     pub keep: Vec<String>,
@@ -30,11 +33,14 @@ pub struct Planning {
 impl Planning {
     /// The model as these read it, with no files and nothing asked but `distributions` at `times`.
     pub fn for_distributions(&self, distributions: &[Vec<String>], times: &[f64]) -> Self {
+        let finite = Vec::from_iter(times.iter().copied().filter(|time| time.is_finite()));
         Self {
             reading: self.reading.clone(),
             no_constraints: true,
-            time: times.last().copied(),
-            times: times.to_vec(),
+            time: finite.last().copied(),
+            steady: finite.len() < times.len(),
+            times: finite,
+            settle: self.settle,
             distributions: distributions.to_vec(),
             keep: self.keep.clone(),
             keep_all: self.keep_all,

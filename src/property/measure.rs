@@ -16,6 +16,10 @@ pub enum Measure {
     /// Arithmetic or logic on other measures, such as the ratio of two probabilities.
     Derived(StateFormula),
     Filter(Filter),
+    /// The whole steady state, perhaps with what means need. Its value is the share that is not placed.
+    SteadyDistribution {
+        with_means: bool,
+    },
 }
 
 /// `goal` holds at some moment of `times`, and `hold` at every moment before.
@@ -48,6 +52,8 @@ pub enum Span {
     Cumulative(f64),
     /// `F goal`. It is infinite if the goal may never be reached.
     Reach(StateFormula),
+    /// `C`. It is infinite if the earning may never end.
+    Total,
     /// `S`
     LongRun,
 }
@@ -84,7 +90,7 @@ impl Measure {
             Self::Until(until) => vec![&until.hold, &until.goal],
             Self::Steady(formula) | Self::Next(formula) | Self::Derived(formula) => vec![formula],
             Self::Reward(Reward { span: Span::Reach(goal), .. }) => vec![goal],
-            Self::Reward(_) => Vec::new(),
+            Self::Reward(_) | Self::SteadyDistribution { .. } => Vec::new(),
             Self::Filter(filter) => vec![&filter.value, &filter.states],
         }
     }
@@ -104,15 +110,17 @@ impl Measure {
 
     pub fn has_steady_state(&self) -> bool {
         let is_steady = |part: &&Self| {
-            matches!(part, Self::Steady(_) | Self::Reward(Reward { span: Span::LongRun, .. }))
+            matches!(part, Self::Steady(_) | Self::SteadyDistribution { .. })
+                || matches!(part, Self::Reward(Reward { span: Span::LongRun, .. }))
         };
         self.parts().iter().any(is_steady)
     }
 
-    /// Whether any part is an `R [ F ]`, which may be infinite.
+    /// Whether any part is an `R [ F ]` or an `R [ C ]`, which may be infinite.
     pub fn has_reward_until_goal(&self) -> bool {
-        let is_one =
-            |part: &&Self| matches!(part, Self::Reward(Reward { span: Span::Reach(_), .. }));
+        let is_one = |part: &&Self| {
+            matches!(part, Self::Reward(Reward { span: Span::Reach(_) | Span::Total, .. }))
+        };
         self.parts().iter().any(is_one)
     }
 
@@ -120,6 +128,7 @@ impl Measure {
     pub fn is_quantity(&self) -> bool {
         match self {
             Self::Until(_) | Self::Steady(_) | Self::Next(_) => false,
+            Self::SteadyDistribution { .. } => false,
             Self::Reward(_) => true,
             Self::Derived(formula) => formula.is_quantity(),
             Self::Filter(filter) => filter.summary == Summary::Sum || filter.value.is_quantity(),
@@ -178,6 +187,7 @@ impl Measure {
                 ..until.clone()
             }),
             Self::Steady(formula) => Self::Steady(map(formula)),
+            Self::SteadyDistribution { .. } => self.clone(),
             Self::Next(formula) => Self::Next(map(formula)),
             Self::Derived(formula) => Self::Derived(map(formula)),
             Self::Reward(reward) => Self::Reward(Reward {

@@ -26,6 +26,8 @@ pub enum Operator<'a> {
     /// value, goal
     Reach(&'a str),
     /// value
+    Total(&'a str),
+    /// value
     LongRun(&'a str),
     /// value, states. It has the name of PRISM's filter, such as `min`.
     Filter(&'a str),
@@ -44,6 +46,7 @@ impl<'a> Operator<'a> {
             ("[X]", 1) => Self::Next,
             ("[I]", 2) => Self::Instant(rest),
             ("[C]", 2) => Self::Cumulative(rest),
+            ("[C]", 1) => Self::Total(rest),
             ("[F]", 2) => Self::Reach(rest),
             ("[S]", 1) => Self::LongRun(rest),
             ("[filter]", 2) => Self::Filter(rest),
@@ -60,7 +63,7 @@ impl<'a> Operator<'a> {
             Self::Steady => "St".into(),
             Self::Next => "[X]".into(),
             Self::Instant(reward) => format!("[I] {reward}"),
-            Self::Cumulative(reward) => format!("[C] {reward}"),
+            Self::Cumulative(reward) | Self::Total(reward) => format!("[C] {reward}"),
             Self::Reach(reward) => format!("[F] {reward}"),
             Self::LongRun(reward) => format!("[S] {reward}"),
             Self::Filter(summary) => format!("[filter] {summary}"),

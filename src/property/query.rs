@@ -96,6 +96,7 @@ impl Measure {
             Operator::Instant(name) => reward(name, Span::Instant(one_time(&args[1])?)),
             Operator::Cumulative(name) => reward(name, Span::Cumulative(one_time(&args[1])?)),
             Operator::Reach(name) => reward(name, Span::Reach(StateFormula::new(&args[1])?)),
+            Operator::Total(name) => reward(name, Span::Total),
             Operator::LongRun(name) => reward(name, Span::LongRun),
             Operator::Filter(name) => filter(name, &args[0], &args[1]),
         }

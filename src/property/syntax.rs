@@ -128,6 +128,7 @@ fn earned(parser: &mut Parser, reward: &str) -> Parsed {
         "F" if !has_bound => {
             Operator::Reach(name).call([both, parser.expression(Precedence::Choice)?])
         }
+        "C" if !has_bound => Operator::Total(name).call([both]),
         "S" if !has_bound => Operator::LongRun(name).call([both]),
         _ => return Err(unknown_reward(parser, start)),
     })
@@ -136,7 +137,7 @@ fn earned(parser: &mut Parser, reward: &str) -> Parsed {
 fn unknown_reward(parser: &mut Parser, start: usize) -> Problem {
     parser.position = start;
     Problem::new(
-        "a reward takes I=t, C<=t, S, or F with no time bound",
+        "a reward takes I=t, C<=t, or C, S or F with no time bound",
         "write it like R{\"X\"}=? [ I=10 ] or R{\"time\"}=? [ F X>=3 ]",
     )
     .at(&parser.place())

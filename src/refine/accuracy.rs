@@ -36,6 +36,8 @@ pub struct Accuracy {
     window: Option<f64>,
     rel_window: Option<f64>,
     is_quantity: bool,
+    /// Whether the value is the mass that a distribution lacks.
+    is_loss: bool,
 }
 
 pub fn verdict(lower: f64, upper: f64, (op, bound): (Op, f64)) -> Verdict {
@@ -53,13 +55,14 @@ fn least_size(bounds: Bounds) -> f64 {
 
 impl Accuracy {
     pub fn new(window: Option<f64>, rel_window: Option<f64>) -> Self {
-        Self { window, rel_window, is_quantity: false }
+        Self { window, rel_window, is_quantity: false, is_loss: false }
     }
 
     /// As it applies to `measure`.
     pub fn of(self, measure: &Measure) -> Self {
         let is_summary = matches!(measure, Measure::Derived(_));
-        Self { is_quantity: is_summary || measure.is_quantity(), ..self }
+        let is_loss = matches!(measure, Measure::SteadyDistribution { .. });
+        Self { is_quantity: is_summary || measure.is_quantity(), is_loss, ..self }
     }
 
     pub fn is_default(self) -> bool {
@@ -113,6 +116,7 @@ impl Accuracy {
         let size = least_size(estimate).max(NEGLIGIBLE);
         CUT_WINDOWS
             * match self.is_quantity {
+                _ if self.is_loss => self.lost().min(DEFAULT_LOST),
                 true => (self.target(size) / size).min(DEFAULT_QUANTITY_WINDOW),
                 false => self.target(size).min(DEFAULT_WINDOW).min(DEFAULT_REL_WINDOW * size),
             }

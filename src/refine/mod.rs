@@ -2,6 +2,7 @@
 
 pub mod accuracy;
 pub mod advice;
+mod handover;
 mod observe;
 mod pass;
 pub mod record;

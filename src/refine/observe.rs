@@ -2,8 +2,10 @@
 
 use indexmap::IndexSet;
 
+use super::handover;
 use crate::base::budget::Stopped;
 use crate::chain::Chains;
+use crate::network::{Outcomes, Unplaced};
 use crate::plan::{Observable, Plan};
 use crate::report::{Distribution, DistributionRow, Moments};
 use crate::solve::evolution::{ByNumbering, Evolution, Reader, Tolerance};
@@ -38,6 +40,18 @@ pub struct Observation {
     pub stopped: Option<Stopped>,
     /// Whether it comes from a moving projection, and so has no occupancy.
     pub is_from_projection: bool,
+    /// The last distribution, if the plan hands that over.
+    pub start: Option<(Outcomes, Unplaced)>,
+}
+
+impl Observation {
+    /// Takes back what was proven, as it rests on an estimate for this `reason`.
+    pub fn demote(&mut self, reason: &'static str) {
+        self.distributions.iter_mut().for_each(|distribution| distribution.estimate = true);
+        self.moments.iter_mut().for_each(|own| (own.mean_lower, own.mean_upper) = (None, None));
+        let ids = IndexSet::<&String>::from_iter(self.moments.iter().map(|own| &own.id));
+        self.unproven = ids.into_iter().map(|id| (id.clone(), reason)).collect();
+    }
 }
 
 /// The distinct combinations of the values of some ids, and that of each position.
@@ -176,13 +190,23 @@ impl Reader for Observer<'_> {
             let row_error = [ROW_ROUNDINGS * missing.rounding, lost + missing.norm_error];
             // Rounding is left out of what the rounds aim at, as a rare row keeps its digits.
             let (set, lost) = (plan.set.clone(), (lost + shaved + 2.0 * missing.rounding).min(1.0));
-            seen.distributions.push(Distribution { set, time, ids, lost, rows, row_error });
+            let estimate = false;
+            seen.distributions.push(Distribution {
+                set,
+                time,
+                ids,
+                lost,
+                estimate,
+                rows,
+                row_error,
+            });
         }
     }
 
     fn finish(&mut self, evolution: &dyn Evolution) {
         let (plan, seen) = (self.plan, &mut self.seen);
-        let bounds = MeanBounds::new(evolution.kept(), evolution.time());
+        seen.start = plan.hands_over.map(|means| handover::taken(evolution, self.most_lost, means));
+        let bounds = MeanBounds::until_now(evolution);
         let outside =
             Vec::from_iter(plan.moments.iter().map(|(_, expr)| match plan.system.is_estimate {
                 true => Err("a rate rule was integrated numerically"),

@@ -18,7 +18,7 @@ pub fn record_chain(rounds: &Rounds, report: &mut Report) {
     let size = ChainSize {
         states: chains.states(),
         transitions: chains.phases.iter().map(export::transitions).sum(),
-        complete: chains.is_complete(),
+        complete: chains.is_whole(),
         unused: rounds.is_chain_unused,
         phases: Some(chains.phases.len()).filter(|&phases| phases > 1),
     };
@@ -91,6 +91,16 @@ pub fn record_findings(
         }
         report.distributions.extend_from_slice(&seen.distributions);
     }
+    if let Some(seen) = &rounds.steady {
+        warn_of_moments(seen, report);
+        report.moments.extend_from_slice(&seen.moments);
+        report.distributions.extend_from_slice(&seen.distributions);
+    }
+    if let Some(reason) = rounds.doubt {
+        report.warn(format!(
+            "the steady state is an estimate, and so is all that rests on it: {reason}"
+        ));
+    }
     for ((question, finding), outcome) in plan.questions.iter().zip(&rounds.findings).zip(outcomes)
     {
         let Some(Finding { answer, is_confirmed, .. }) = finding else { continue };
@@ -113,10 +123,10 @@ pub fn record_findings(
             course.map(|(&time, b)| CoursePoint { time, lower: b.lower, upper: b.upper }).collect();
         if may_be_infinite(question, answer) {
             report.warn(format!(
-                "{} may be infinite: it was not seen that all cells reach the goal in a finite mean time",
+                "{} may be infinite: it was not seen that all cells reach the goal, or stop earning, in a finite mean time",
                 question.text
             ));
-        } else if answer.is_estimate {
+        } else if answer.is_estimate && !matches!(answer.obstacle, Some(Obstacle::Start)) {
             report.warn(why_an_estimate(question, answer));
         }
     }

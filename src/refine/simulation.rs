@@ -97,8 +97,9 @@ fn estimate(
             let earning = Earning { rate: value, goal: None, end: Moment::after(*time) };
             simulate::earned(simulator, earning, quota)
         }
-        Span::Reach(goal) if !measure.is_nesting() => {
-            let earning = Earning { rate: value, goal: Some(&goal.expr), end: Moment::NEVER };
+        Span::Reach(_) | Span::Total if !measure.is_nesting() => {
+            let goal = measure.formulas().pop().map(|goal| &goal.expr);
+            let earning = Earning { rate: value, goal, end: Moment::NEVER };
             // Nothing else would end a run that never meets the goal.
             let work =
                 quota.work.min(AUTOMATIC_WORK.saturating_mul(quota.runs.div_ceil(AUTOMATIC_RUNS)));
@@ -180,7 +181,7 @@ pub fn as_asked(
                 compare(question, outcome, report);
             }
             None => report.warn(format!(
-                "{} is not simulated: that needs a time bound and no nesting",
+                "{} is not simulated: that needs a time bound, no nesting and no arithmetic on results",
                 question.text
             )),
         }

@@ -48,7 +48,7 @@ pub fn repeat<T: Send>(
 ) -> Result<Spent, Problem> {
     let largest = ((BATCH_NUMBERS / numbers.max(1)) as u64).clamp(1, LARGEST_BATCH);
     let one = |index: u64| {
-        let mut path = Path::new(simulator, index, quota.budget, quota.work / RUN_SHARE);
+        let mut path = Path::new(simulator, index, quota.budget, quota.work / RUN_SHARE)?;
         path.check()?;
         run(&mut path).map(|result| (result, path.work()))
     };

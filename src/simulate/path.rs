@@ -47,18 +47,35 @@ pub struct Simulator {
     pub system: Arc<System>,
     /// By phase, made when a run first enters it.
     kinetics: Vec<OnceLock<Kinetics>>,
+    /// The chance of each state of the start and of those before it.
+    cumulative: Vec<f64>,
+    /// For cells that settle for a time. A steady state cannot be run to, and has to be in the start.
+    settling: Option<(Box<Simulator>, f64)>,
     seed: u64,
 }
 
 impl Simulator {
     pub fn new(system: &Arc<System>, seed: u64) -> Self {
         let kinetics = system.phases.iter().map(|_| OnceLock::new()).collect();
+        let add = |sum: &mut f64, start: &(Vec<f64>, f64)| {
+            *sum += start.1;
+            Some(*sum)
+        };
+        let settling = system.settling.as_ref().filter(|settling| settling.time.is_finite());
         // Scrambled, so that neighbouring seeds share no runs.
         Self {
             system: Arc::clone(system),
             kinetics,
+            cumulative: system.starts.iter().scan(0.0, add).collect(),
+            settling: settling.map(|own| (Box::new(Self::new(&own.system, seed)), own.time)),
             seed: Xoshiro256PlusPlus::seed_from_u64(seed).next_u64(),
         }
+    }
+
+    /// The start that a `uniform` number stands for.
+    fn start(&self, uniform: f64) -> &[f64] {
+        let total = self.cumulative.last().copied().unwrap_or(0.0);
+        &self.system.starts[self.cumulative.partition_point(|&sum| sum < uniform * total)].0
     }
 
     fn kinetics(&self, phase: usize) -> &Kinetics {
@@ -127,14 +144,20 @@ fn draw<'a>(outcomes: &'a [(Vec<f64>, f64)], random: &mut impl Rng) -> &'a [f64]
 
 impl<'a> Path<'a> {
     /// The random numbers of a run depend on the seed and on `index` alone.
-    pub fn new(simulator: &'a Simulator, index: u64, budget: &'a Budget, most_work: u64) -> Self {
+    pub fn new(
+        simulator: &'a Simulator,
+        index: u64,
+        budget: &'a Budget,
+        most_work: u64,
+    ) -> Result<Self, Failure> {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(simulator.seed ^ index);
-        Self {
-            simulator,
+        let first = simulator.settling.as_ref().map_or(simulator, |(own, _)| own);
+        let mut path = Self {
+            simulator: first,
             budget,
             phase: 0,
             now: 0.0,
-            padded: [draw(&simulator.system.starts, &mut random), &[1.0]].concat(),
+            padded: [first.start(uniform(&mut random)), &[1.0]].concat(),
             random,
             rates: Rates::default(),
             has_rates: false,
@@ -142,7 +165,15 @@ impl<'a> Path<'a> {
             work: 0,
             most_work,
             scratch: Default::default(),
+        };
+        if let Some((_, time)) = simulator.settling {
+            path.advance(time, &mut ())?;
+            let outcomes = simulator.system.after_settling(path.state())?;
+            let entered = draw(&outcomes, &mut path.random);
+            path.padded[..entered.len()].copy_from_slice(entered);
+            (path.simulator, path.rates, path.has_rates) = (simulator, Rates::default(), false);
         }
+        Ok(path)
     }
 
     #[inline]

@@ -34,7 +34,8 @@ impl Watcher for Earner<'_> {
                 mean(&rate.filled(&|slot| Expr::Number(state[slot])), self.now, self.now + duration)
             }
         };
-        self.earned += rate * duration;
+        // A run that has come to rest stays for ever.
+        self.earned += if rate == 0.0 { 0.0 } else { rate * duration };
         self.now += duration;
     }
 
@@ -82,6 +83,6 @@ impl Accountant {
             }
             earned = earner.earned;
         }
-        Ok(if self.end == Moment::NEVER { f64::INFINITY } else { earned })
+        Ok(if self.formulas[0].1.is_some() { f64::INFINITY } else { earned })
     }
 }

@@ -2,6 +2,7 @@
 
 use super::bounds::Bounds;
 use super::effort::{Effort, Tolerances};
+use super::expectation::Missing;
 use super::longrun::drift::{Core, Obstacle};
 
 use crate::base::budget::Stopped;
@@ -13,6 +14,14 @@ pub struct Occupancy {
     pub times: Vec<f64>,
     /// The frontier nodes that mass turned into as the phase began.
     pub stranded: Vec<(u32, f64)>,
+}
+
+/// The share of the long run in each state of the last phase.
+pub struct SteadyState {
+    pub mass: Vec<f64>,
+    pub missing: Missing,
+    /// By slot, at least the mean of each count over the missing mass.
+    pub(super) lost_counts: Vec<f64>,
 }
 
 /// What is known about one measure.
@@ -37,6 +46,8 @@ pub struct Answer {
     /// Whether it counts on lost mass not coming back, which a file of the chain cannot show.
     pub has_escapes: bool,
     pub tolerances: Tolerances,
+    /// If that was asked for.
+    pub steady: Option<Box<SteadyState>>,
 }
 
 /// What a result takes for granted outside the kept states.
@@ -70,6 +81,7 @@ impl Answer {
             can_improve: false,
             has_escapes: false,
             tolerances: effort.tolerances(),
+            steady: None,
         }
     }
 

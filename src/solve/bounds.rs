@@ -1,6 +1,7 @@
 //! Where mass ends up, and the bounds that follow.
 
 use super::longrun::wide::SMALLEST_LOWER_BOUND;
+use crate::network::System;
 
 /// What becomes of mass that enters a state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,6 +64,16 @@ pub struct Absorbed {
 }
 
 impl Absorbed {
+    /// With what the start of `system` leaves out, which no more states can cure.
+    pub(super) fn with_start(mut self, system: &System) -> Self {
+        if let Some(unplaced) = &system.unplaced {
+            self.error += unplaced.lost;
+            self.norm_error += unplaced.norm_error;
+            self.rounding += unplaced.rounding;
+        }
+        self
+    }
+
     pub(super) fn add(&mut self, role: Role, mass: f64) {
         match role {
             Role::Yes => self.yes += mass,

@@ -7,12 +7,18 @@ use crate::chain::Chains;
 use crate::expr::Expr;
 use crate::network::System;
 
-/// The states that an engine has let mass be in. Whatever it lost left from one of them.
+/// The states that an engine has let mass be in. What it loses leaves from one of them.
 pub trait Kept {
     fn system(&self) -> &System;
 
     /// Whether no other state can be reached.
     fn is_complete(&self) -> bool;
+
+    /// By slot, at least the mean of each count over any mass that did not leave from one of them.
+    fn lost_counts(&self) -> Option<&[f64]> {
+        let unplaced = self.system().unplaced.as_ref().filter(|unplaced| unplaced.is_partial);
+        unplaced.map(|unplaced| &unplaced.lost_counts[..])
+    }
 
     /// Calls `visit` with each state of `phase`, perhaps more than once.
     fn for_each(&self, phase: usize, visit: &mut dyn FnMut(&[f64]));
@@ -29,7 +35,7 @@ impl Kept for Chains {
     }
 
     fn is_complete(&self) -> bool {
-        self.is_complete()
+        self.is_whole()
     }
 
     fn for_each(&self, phase: usize, visit: &mut dyn FnMut(&[f64])) {

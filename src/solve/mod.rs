@@ -19,7 +19,7 @@ pub use answer::{Answer, Occupancy};
 pub use bounds::{Absorbed, Bounds, Role};
 pub use effort::Effort;
 pub use expectation::{KeptMean, Missing};
-pub use longrun::drift::{Core, MeanBounds, Obstacle};
+pub use longrun::drift::{Core, MeanBounds, Obstacle, is_finite};
 pub use projection::{Fit, Footprint, Halt, Limits, fit};
 pub use query::dispatch::{is_decided, solve};
 pub use query::forward::{Entry, evolve, read_on_chain};

@@ -18,7 +18,7 @@ use crate::base::text::number;
 use crate::export::{self, Destination, file_name};
 use crate::infer::sensitivity;
 use crate::plan::model::Model;
-use crate::plan::{Parameter, Plan, prepare, with_values};
+use crate::plan::{BEFORE, Parameter, Plan, prepare, with_values};
 use crate::refine::advice::advice;
 use crate::report::{Outcome, Point, Report};
 
@@ -37,9 +37,9 @@ fn label(request: &Request, point: &Point) -> String {
 }
 
 fn destination(model: &Model, request: &Request, label: &str, index: usize) -> Option<Destination> {
-    let folder = match (request.folder.clone()?, file_name(label)) {
+    let folder = match (request.folder.clone()?, file_name(&label.replace(BEFORE, "before_"))) {
         (out, _) if label.is_empty() => out,
-        (out, name) if name == label => out.join(name),
+        (out, name) if name == label.replace(BEFORE, "before_") => out.join(name),
         (out, _) => out.join(format!("point{}", index + 1)),
     };
     let properties =

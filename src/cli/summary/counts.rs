@@ -13,8 +13,11 @@ fn header(swept: &[&str], rest: &[&str]) -> Vec<String> {
 }
 
 fn first_cells(swept: &[&str], set: &Point, time: f64, id: &str, moments: [f64; 2]) -> Vec<String> {
-    let place = swept.iter().map(|name| set[*name]).chain([time]).map(number);
-    place.chain([id.to_owned()]).chain(moments.map(|value| short(value, 6))).collect()
+    let place = swept.iter().map(|name| number(set[*name]));
+    place
+        .chain([if time.is_finite() { number(time) } else { "steady".into() }, id.to_owned()])
+        .chain(moments.map(|value| short(value, 6)))
+        .collect()
 }
 
 fn proven_mean(moments: &Moments) -> Option<String> {
@@ -74,9 +77,10 @@ pub fn text(report: &Report, swept: &[&str]) -> String {
         text += &simulated_moments(&report.simulated_moments, swept);
     }
     for d in &report.distributions {
-        let (time, lost) = (number(d.time), short(d.lost, 2));
-        let proof = if report.estimated_rates { "not proven, " } else { "" };
-        text += &heading(&format!("Distribution at time {time} ({proof}lost mass {lost})"), &d.set);
+        let (at, lost) = (format!("at time {}", number(d.time)), short(d.lost, 2));
+        let when = if d.time.is_finite() { &*at } else { "in the steady state" };
+        let proof = if report.estimated_rates || d.estimate { "not proven, " } else { "" };
+        text += &heading(&format!("Distribution {when} ({proof}lost mass {lost})"), &d.set);
         text += &distribution(&d.ids, "probability", &d.rows);
     }
     for d in &report.simulated_distributions {

@@ -183,7 +183,7 @@ pub fn render(report: &Report) -> Result<Vec<u8>, String> {
             &d.ids,
             &d.rows,
             shared,
-            if report.estimated_rates { "estimate" } else { "bounds" },
+            if report.estimated_rates || d.estimate { "estimate" } else { "bounds" },
         );
     }
     for d in &report.simulated_distributions {

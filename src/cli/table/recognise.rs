@@ -8,6 +8,7 @@ use csv::StringRecord;
 
 use super::columns::{self, ROW_KINDS, RowKind, SENSITIVITY_COLUMNS};
 use crate::base::text::number;
+use crate::plan::BEFORE;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Column<'a> {
@@ -94,7 +95,9 @@ fn has_foreign_name(
     let (mut named, mut subjects) = (Vec::new(), HashSet::new());
     for (at, column) in layout.iter().enumerate() {
         match *column {
-            Column::Setting(name) => named.push(name.strip_prefix("set ").unwrap_or(name)),
+            Column::Setting(name) => {
+                named.push(name.strip_prefix("set ").or(name.strip_prefix(BEFORE)).unwrap_or(name))
+            }
             Column::Count(name) => named.push(name.strip_prefix("count ").unwrap_or(name)),
             Column::Own("property" | "id") => {
                 subjects.extend(rows.iter().flat_map(|row| words(&row[at])));

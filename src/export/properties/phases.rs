@@ -58,7 +58,7 @@ impl<'a> Handovers<'a> {
         }
         for (index, question) in questions.iter().enumerate() {
             let measure = &question.measure;
-            let has_one_start = chains.starts().len() == 1;
+            let has_one_start = chains.system.has_one_start();
             let first_end = this.span(0).map_or(Moment::NEVER, |span| span[1]);
             let is_early = has_one_start && Moment::after(measure.horizon()) <= first_end;
             let summed = |own: Vec<Entry>| match own.is_empty() {
@@ -69,9 +69,7 @@ impl<'a> Handovers<'a> {
                 Measure::Until(_) if measure.is_nesting() && has_one_start => Ok(Asked::InTheFirst),
                 Measure::Until(until) if !measure.is_nesting() => summed(entries(Some(until))),
                 Measure::Steady(_) => summed(entries(None)),
-                Measure::Reward(reward) if !matches!(reward.span, Span::Reach(_)) => {
-                    summed(entries(None))
-                }
+                Measure::Reward(_) if !measure.has_reward_until_goal() => summed(entries(None)),
                 _ if is_early => Ok(Asked::InTheFirst),
                 _ if !has_one_start => Err("the model starts in one of several states, by chance"),
                 _ => Err("the model changes in time, and it is no sum over the phases"),
@@ -86,7 +84,7 @@ impl<'a> Handovers<'a> {
     pub fn span(&self, phase: usize) -> Option<[Moment; 2]> {
         let start =
             |at: usize| self.chains.system.phases.get(at).map_or(Moment::NEVER, |p| p.start);
-        (self.chains.phases.len() > 1 || self.chains.starts().len() > 1)
+        (self.chains.phases.len() > 1 || !self.chains.system.has_one_start())
             .then(|| [start(phase), start(phase + 1)])
     }
 
@@ -117,8 +115,7 @@ impl<'a> Handovers<'a> {
             },
             _ => (is_last, entry.lost),
         };
-        let (mass, is_complete) =
-            ([&entry.mass[..], &[in_sink]].concat(), self.chains.is_complete());
+        let (mass, is_complete) = ([&entry.mass[..], &[in_sink]].concat(), self.chains.is_whole());
         is_due.then_some(Some(Weights { span, mass, is_complete }))
     }
 }

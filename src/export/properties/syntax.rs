@@ -25,7 +25,7 @@ pub fn operator(measure: &Measure, relation: &str, operands: &mut impl Operands)
         Measure::Steady(formula) => ("S".into(), operands.state(formula, false)?),
         Measure::Next(formula) => ("P".into(), format!("X {}", operands.state(formula, false)?)),
         Measure::Reward(reward) => (operands.reward(reward)?, span(&reward.span, operands)?),
-        Measure::Derived(_) | Measure::Filter(_) => return Err("it is more than one operator"),
+        _ => return Err("it is more than one operator"),
     };
     Ok(format!("{letter}{relation} [ {inside} ]"))
 }
@@ -35,6 +35,7 @@ fn span(span: &Span, operands: &mut impl Operands) -> Stated {
         Span::Instant(time) => format!("I={}", literal(*time)),
         Span::Cumulative(time) => format!("C<={}", literal(*time)),
         Span::Reach(goal) => format!("F {}", operands.state(goal, true)?),
+        Span::Total => "C".into(),
         Span::LongRun => "S".into(),
     })
 }

@@ -1,6 +1,6 @@
 //! A part of a formula, with what is known of its rounding.
 
-use crate::expr::{Expr, Interval, Op};
+use crate::expr::{Expr, Interval, Op, TIE};
 
 /// What is written to bound the rounding of a part may be this many times as long as the part.
 /// Only cancellations that are nested in divisors, some five deep, come to that.
@@ -140,7 +140,17 @@ impl Part {
                 Expr::sum(vec![own(), x.size()])
             }
             _ if lossy().next().is_none() => return None,
-            (Op::Plus | Op::Minus | Op::Abs | Op::Min | Op::Max, _) => Expr::sum(sizes()),
+            (Op::Plus | Op::Minus | Op::Abs, _) => Expr::sum(sizes()),
+            // An operand that is clearly not taken has no part in the rounding.
+            (Op::Min | Op::Max, _) => {
+                let if_close = |part: &Self| {
+                    let gap = Expr::apply(Op::Minus, [part.value.clone(), self.value.clone()]);
+                    let slack = Expr::Number(TIE).times(part.size());
+                    let is_close = Expr::apply(Op::Leq, [Expr::apply(Op::Abs, [gap]), slack]);
+                    Expr::apply(Op::Piecewise, [part.size(), is_close, Expr::Number(0.0)])
+                };
+                Expr::sum(lossy().map(if_close).chain([own()]).collect())
+            }
             (Op::Times, _) if lossy().count() == 1 => Expr::apply(op, sizes()),
             (Op::Divide, [_, below]) if !below.has_lost_digits() => Expr::apply(op, sizes()),
             (Op::Times | Op::Divide | Op::Power | Op::Root, _) => {

@@ -69,6 +69,10 @@ impl Solved<'_> {
             report.warn("--sensitivity needs a property and the built-in solver");
             return Ok(());
         }
+        if self.plan.system.settling.is_some() {
+            report.warn("--sensitivity does not go with --settle");
+            return Ok(());
+        }
         self.rounds.monitor.tell("differentiating", 0, None);
         let first = report.results.len() - self.plan.questions.len();
         let (mut responses, mut is_fine) = (Vec::new(), false);

@@ -10,7 +10,8 @@ pub fn events(phase: &Phase) -> impl Iterator<Item = &Event> {
 
 /// By slot, whether it is such a parameter.
 pub fn preset_slots(system: &System) -> Vec<bool> {
-    let mut is_preset: Vec<bool> = system.variables.iter().map(|v| !v.is_count).collect();
+    let mut is_preset =
+        Vec::from_iter(system.variables.iter().map(|v| !v.is_count && v.drawn.is_none()));
     loop {
         let is_unknown = |expr: &Expr| {
             expr.any(&|part| match part {

@@ -100,12 +100,23 @@ impl Delays<'_, '_> {
 
     /// A variable, named after the event, that remembers where the event stands.
     fn memory(&mut self, event: &Event, initial: f64) -> usize {
-        self.symbols.variables.push(Variable { id: event.id.clone(), initial, is_count: true });
+        self.symbols.variables.push(Variable::new(event.id.clone(), initial, true));
         self.symbols.variables.len() - 1
     }
 
-    fn holds_at_first(&self, event: &Event) -> bool {
-        initial_value(&event.trigger, &self.symbols.variables).is_some_and(|truth| truth != 0.0)
+    /// Refuses what has no one value at time 0.
+    fn require_fixed_start(&self, expr: &Expr) -> Result<(), Problem> {
+        let variables = expr.slots().into_iter().map(|slot| &self.symbols.variables[slot]);
+        variables.into_iter().find(|variable| variable.drawn.is_some()).map_or(Ok(()), |variable| {
+            let cause =
+                format!("its delay depends on how `{}` starts, which is drawn", variable.id);
+            Err(Problem::new(cause, AS_REACTIONS))
+        })
+    }
+
+    fn holds_at_first(&self, event: &Event) -> Result<bool, Problem> {
+        self.require_fixed_start(&event.trigger)?;
+        Ok(initial_value(&event.trigger, &self.symbols.variables).is_some_and(|x| x != 0.0))
     }
 
     /// A reaction sets a variable, which sets off the event with no delay.
@@ -128,7 +139,8 @@ impl Delays<'_, '_> {
             return Err(forgotten_values());
         }
         // A transition of a Petri net may fire whenever it is enabled.
-        let is_spent = event.initial_value && self.holds_at_first(event) && !source.is_transition;
+        let is_spent =
+            event.initial_value && !source.is_transition && self.holds_at_first(event)?;
         let slot = self.memory(event, if is_spent { SPENT } else { READY });
         let enabled = both(event.trigger.clone(), equals(slot, READY));
         let while_enabled = |rate| {
@@ -195,14 +207,14 @@ impl Delays<'_, '_> {
         while self.symbols.index(&id).is_some() {
             id.push('_');
         }
-        self.symbols.variables.push(Variable { id, initial: 0.0, is_count: false });
+        self.symbols.variables.push(Variable::new(id, 0.0, false));
         self.symbols.variables.len() - 1
     }
 
     /// The execution becomes a timed event. The event itself stays, to refuse any state that would
     /// set it off again in time to matter.
     fn waiting_from_the_start(&mut self, event: &Event) -> Result<Vec<Event>, Problem> {
-        let starts = !event.initial_value && self.holds_at_first(event);
+        let starts = !event.initial_value && self.holds_at_first(event)?;
         let Some(wait) = event.delay.constant().filter(|_| starts) else {
             let cause = "it waits for a delay that depends on the state or starts with one, which a Markov chain does not remember";
             return Err(Problem::new(cause, AS_REACTIONS));
@@ -210,6 +222,7 @@ impl Delays<'_, '_> {
         let trigger = Expr::apply(Op::Geq, [Expr::Time, Expr::Number(wait)]);
         let mut due = Event { trigger, delay: Expr::Number(0.0), ..event.clone() };
         for (_, value) in due.assignments.iter_mut().filter(|_| event.values_from_trigger_time) {
+            self.require_fixed_start(value)?;
             *value = value
                 .filled(&|slot| Expr::Number(self.symbols.variables[slot].initial))
                 .at_time(0.0);
@@ -230,6 +243,7 @@ fn bookkeeping(of: &Event, trigger: Expr, slot: usize, value: f64) -> Event {
         id: of.id.clone(),
         trigger,
         initial_value: false,
+        settled_trigger: None,
         persistent: true,
         values_from_trigger_time: false,
         delay: Expr::Number(0.0),

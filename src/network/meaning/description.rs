@@ -58,6 +58,9 @@ pub struct SpeciesDescription {
     /// Its amount at time 0, scaled but not yet rounded, if it has one.
     #[serde(skip_serializing_if = "Option::is_none", serialize_with = "any_known_number")]
     pub initial: Option<f64>,
+    /// Whether it starts at a random draw, and so has no `initial`.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub drawn: bool,
     /// Whether it is part of the chain's state.
     pub tracked: bool,
 }
@@ -107,6 +110,7 @@ impl Description {
                         name: symbol.name.clone(),
                         compartment: species.compartment.clone(),
                         initial,
+                        drawn: molecules.is_ok_and(|start| crate::network::has_draw(&start)),
                         tracked: false,
                     });
                 }

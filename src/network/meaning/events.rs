@@ -30,15 +30,10 @@ fn describe(event: &sbml::Event) -> EventDescription {
     }
 }
 
-/// `math` over slots, where it may hold the draws that are `allowed`.
-fn with_draws(
-    symbols: &mut Symbols,
-    math: &Math,
-    subject: &str,
-    allowed: fn(Law) -> bool,
-) -> Option<Expr> {
+/// Over slots. It may hold an exponential draw.
+fn delay(symbols: &mut Symbols, math: &Math, subject: &str) -> Option<Expr> {
     let meaning = symbols.written_out_with_draws(math, subject).and_then(|expr| {
-        refuse_draws(&expr, allowed).map_err(|problem| problem.within(subject))?;
+        refuse_draws(&expr, |law| law == Law::Exponential).map_err(|p| p.within(subject))?;
         symbols.meaning(&expr)
     });
     symbols.needed(meaning, &math.place)
@@ -48,9 +43,8 @@ fn resolve(symbols: &mut Symbols, source: &sbml::Event) -> Option<Event> {
     let subject = &format!("event `{}`", source.id);
     let trigger = symbols.resolve_math(&source.trigger, subject);
     let priority = source.priority.as_ref().map(|priority| symbols.resolve_math(priority, subject));
-    let delay = source.delay.as_ref().map_or(Some(Expr::Number(0.0)), |delay| {
-        with_draws(symbols, delay, subject, |law| law == Law::Exponential)
-    });
+    let delay =
+        source.delay.as_ref().map_or(Some(Expr::Number(0.0)), |math| delay(symbols, math, subject));
     let (mut assignments, mut volumes) = (Vec::new(), Vec::new());
     for (position, assignment) in source.assignments.iter().enumerate() {
         let Some(at) = symbols.target(assignment, subject) else { continue };
@@ -69,7 +63,9 @@ fn resolve(symbols: &mut Symbols, source: &sbml::Event) -> Option<Event> {
         volumes.extend(symbols.slots[at].zip(varying));
         let math =
             Math { expr: assignment.math.expr.clone().times(unit), ..assignment.math.clone() };
-        let value = with_draws(symbols, &math, subject, |law| law != Law::Exponential);
+        let written = symbols.written_out_with_whole_draws(&math, subject);
+        let value = written.and_then(|expr| symbols.meaning(&expr));
+        let value = symbols.needed(value, &math.place);
         let is_scaled = species.is_some_and(|s| symbols.scale_of(s) != Expr::Number(1.0));
         if is_scaled && value.as_ref().is_some_and(has_draw) {
             let cause = format!(
@@ -84,6 +80,7 @@ fn resolve(symbols: &mut Symbols, source: &sbml::Event) -> Option<Event> {
         id: source.id.clone(),
         trigger: trigger?,
         initial_value: source.initial_value,
+        settled_trigger: None,
         persistent: source.persistent,
         values_from_trigger_time: source.values_from_trigger_time,
         delay: delay?,

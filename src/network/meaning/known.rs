@@ -77,7 +77,9 @@ impl<'a> Knowledge<'a> {
             }
         }
         let is_plain = |(variable, causes): (&Variable, &Vec<&Expr>)| {
-            !variable.is_count && !causes.iter().any(|cause| has_draw(cause))
+            !variable.is_count
+                && variable.drawn.is_none()
+                && !causes.iter().any(|cause| has_draw(cause))
         };
         let known = variables.iter().zip(&causes).map(is_plain).collect();
         let mut this = Self { variables, flows, causes, known };

@@ -161,14 +161,14 @@ impl Names {
                 p.expr.names().contains(&name) || p.constants.iter().any(|c| &*c.name == name)
             })
         };
-        let is_used = |name: &str| {
-            self.meanings.contains_key(name) || self.supplied.contains(name) || in_property(name)
-        };
-        self.set
-            .keys()
-            .filter(|name| !is_used(name))
-            .map(|name| self.unknown(name).within("--set"))
-            .collect()
+        let others = self.set.keys().filter(|name| !in_property(name));
+        others.filter_map(|name| Some(self.unused(name)?.within("--set"))).collect()
+    }
+
+    /// The fault of giving a value to `name`, if the model has no use for one.
+    pub fn unused(&self, name: &str) -> Option<Problem> {
+        let is_used = self.meanings.contains_key(name) || self.supplied.contains(name);
+        (!is_used).then(|| self.unknown(name))
     }
 
     fn unknown(&self, name: &str) -> Problem {

@@ -196,7 +196,10 @@ impl<'d> Builder<'_, 'd> {
                 let zeros =
                     open::shutting_the_reverse(&mut self.algebra(), &law, &changes, is_asked)?;
                 self.symbols.built_in.extend(zeros.into_iter().map(|zero| (zero, SHUTS_REVERSE)));
-                Ok((vec![(None, law)], matches!(reading, Split::OneWay)))
+                // What is no count was taken to keep its sign, which an event or a rule may turn.
+                let slots = self.symbols.meaning(&law)?.slots();
+                let is_assumed = slots.iter().any(|&slot| self.domains[slot] != Domain::Count);
+                Ok((vec![(None, law)], is_assumed || matches!(reading, Split::OneWay)))
             }
             Split::Halves([forward, reverse]) => {
                 self.split += 1;

@@ -2,3 +2,4 @@
 
 pub mod lump;
 pub mod slice;
+pub mod system;

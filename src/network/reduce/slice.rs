@@ -1,14 +1,17 @@
 //! The part of a network that a question depends on, cut into phases.
 
-use crate::base::limits;
+use std::sync::Arc;
+
+use super::system::{Settling, System, relocate};
 use crate::base::problem::Problem;
 use crate::base::time::{Moment, instant};
 use crate::expr::Expr;
 use crate::network::meaning::timing;
 use crate::network::run::dynamics::Phase;
 use crate::network::run::parts::Parts;
+use crate::network::run::start::{self, Unplaced};
 use crate::network::schedule::Timeline;
-use crate::network::{Event, Network, Outcomes, RateRule, Reaction, Variable};
+use crate::network::{Event, Network, RateRule, Reaction};
 
 /// What a question reads.
 pub struct Needs<'a> {
@@ -17,25 +20,6 @@ pub struct Needs<'a> {
     pub everything: bool,
     /// Nothing later matters.
     pub horizon: f64,
-}
-
-pub struct System {
-    pub variables: Vec<Variable>,
-    /// The states at time 0, after the events that fire then.
-    pub starts: Outcomes,
-    pub phases: Vec<Phase>,
-    /// The time after which the model may change in ways that the phases leave out, if any.
-    pub valid_until: Option<f64>,
-    /// Whether variables that are known in advance were taken out of the state.
-    pub is_scheduled: bool,
-    /// Whether a rate rule was integrated numerically, so that no result is proven.
-    pub is_estimate: bool,
-    /// Whether it only approximates a model, with what varies held still in each phase.
-    pub is_averaged: bool,
-    /// Whether something that is asked for, such as a reward, varies inside a phase.
-    question_varies: bool,
-    /// By slot of the network: its slot here, or its value if it is known in advance.
-    places: Vec<Expr>,
 }
 
 impl Network {
@@ -63,6 +47,31 @@ impl Network {
 
     fn system(&self, needs: &Needs, events: &[&Event], horizon: f64) -> Result<System, Problem> {
         let tracked = self.tracked(needs, events);
+        let system = self.system_on(&tracked, needs, events, horizon)?;
+        let Some(before) = &self.before else { return Ok(system) };
+        let in_state = |slot: usize| tracked[slot] && !self.scheduled[slot];
+        let (earlier, nothing) = (&before.network, Needs { exprs: Vec::new(), ..*needs });
+        let settling = earlier.system_on(
+            &Vec::from_iter((0..tracked.len()).map(in_state)),
+            &nothing,
+            &Vec::from_iter(&earlier.events),
+            before.time,
+        )?;
+        let reset = before.reset.iter().filter(|&&slot| in_state(slot));
+        let reset =
+            reset.map(|&slot| (system.places[slot].slots()[0], self.variables[slot].initial));
+        let settling =
+            Settling { system: Arc::new(settling), time: before.time, reset: reset.collect() };
+        Ok(System { settling: Some(settling), ..system })
+    }
+
+    fn system_on(
+        &self,
+        tracked: &[bool],
+        needs: &Needs,
+        events: &[&Event],
+        horizon: f64,
+    ) -> Result<System, Problem> {
         let mut slots: Vec<usize> = (0..tracked.len()).filter(|&slot| tracked[slot]).collect();
         slots.sort_by_key(|&slot| self.scheduled[slot]);
         let mut places: Vec<Expr> =
@@ -76,9 +85,15 @@ impl Network {
         }
         let phase =
             |stage| self.budget.require(timing::CUTTING).map(|()| Phase::new(&parts, stage));
-        let phases: Vec<Phase> = timeline.stages.iter().map(phase).collect::<Result<_, _>>()?;
+        let phases: Arc<[Phase]> = timeline.stages.iter().map(phase).collect::<Result<_, _>>()?;
         let variables = parts.variables[..parts.tracked].to_vec();
-        let stated: Vec<f64> = variables.iter().map(|variable| variable.initial).collect();
+        let (starts, unplaced) = if self.before.is_some() {
+            let stated = variables.iter().map(|variable| variable.initial).collect();
+            (vec![(stated, 0.0)], Some(Unplaced::anywhere(&variables, 1.0)))
+        } else {
+            let (stated, unplaced) = start::stated(&variables, self.round)?;
+            (start::entered(&stated, |state| phases[0].entries(None, state))?, unplaced)
+        };
         let laws = parts.reactions.iter().flat_map(|reaction| reaction.reads(|_| true));
         let on_state =
             parts.events.iter().filter(|event| !event.is_timed()).flat_map(|e| e.reads(|_| true));
@@ -86,8 +101,10 @@ impl Network {
             laws.chain(on_state).chain(needs.exprs.iter().copied()).any(Expr::reads_time)
                 || parts.is_scheduled()
                 || self.events.iter().any(|event| event.trigger.reads_time() || event.is_delayed());
-        Ok(System {
-            starts: phases[0].entries(None, &stated)?,
+        let system = System {
+            starts,
+            unplaced: None,
+            settling: None,
             valid_until: Some(horizon).filter(|end| is_clocked && end.is_finite()),
             is_scheduled: parts.is_scheduled(),
             is_estimate: timeline.is_estimate,
@@ -99,7 +116,8 @@ impl Network {
             variables,
             phases,
             places,
-        })
+        };
+        Ok(System { unplaced: unplaced.map(|own| system.after_events(own)), ..system })
     }
 
     /// What changes the variables in `slots`, over the slots that `places` gives them.
@@ -145,13 +163,17 @@ impl Network {
     /// The variables that change and that `needs` depends on, directly or through what changes them.
     fn tracked(&self, needs: &Needs, events: &[&Event]) -> Vec<bool> {
         let mut writers: Vec<Vec<&Expr>> = vec![Vec::new(); self.variables.len()];
-        for reaction in &self.reactions {
+        let earlier = self.before.as_ref().map(|before| &before.network);
+        for (writers, variable) in writers.iter_mut().zip(&self.variables) {
+            writers.extend(&variable.drawn);
+        }
+        for reaction in self.reactions.iter().chain(earlier.iter().flat_map(|own| &own.reactions)) {
             reaction
                 .changes
                 .iter()
                 .for_each(|&(slot, _)| writers[slot].extend(reaction.reads(|other| other == slot)));
         }
-        for event in events {
+        for event in events.iter().copied().chain(earlier.iter().flat_map(|own| &own.events)) {
             event
                 .assignments
                 .iter()
@@ -180,70 +202,9 @@ impl Network {
     }
 }
 
-impl System {
-    /// One of the expressions that it was sliced for, over its own slots.
-    pub fn relocate(&self, expr: &Expr) -> Expr {
-        relocate(expr, &self.places)
-    }
-
-    /// Whether any rate, or any reward that is asked for, changes with time inside a phase.
-    pub fn varies(&self) -> bool {
-        self.question_varies || self.phases.iter().any(Phase::varies)
-    }
-
-    /// Whether `value` is constant in each phase, or is taken to be.
-    pub fn is_stepwise(&self, value: &Expr) -> bool {
-        self.is_averaged || timing::is_stepwise(value)
-    }
-
-    /// Whether an event draws a number. Its outcomes leave out those too unlikely for a double.
-    pub fn has_draws(&self) -> bool {
-        self.phases.iter().any(Phase::has_draws)
-    }
-
-    /// An approximation in `count` phases, or in its own if they are more, with each rate at its
-    /// mean in each. The longest are cut first.
-    pub fn with_mean_rates(&self, count: usize) -> Result<Self, Problem> {
-        if count > limits::PHASES {
-            return Err(timing::too_many_phases().with_way_out("pass a smaller --phases"));
-        }
-        let mut pieces = vec![1; self.phases.len()];
-        let is_cut = |phase: &Phase| {
-            let has_length = phase.start.time < phase.end && phase.end.is_finite();
-            phase.varies() || self.question_varies && has_length
-        };
-        let varying: Vec<usize> =
-            (0..pieces.len()).filter(|&at| is_cut(&self.phases[at])).collect();
-        for _ in pieces.len()..count {
-            let length =
-                |at: usize| (self.phases[at].end - self.phases[at].start.time) / pieces[at] as f64;
-            let longest = varying.iter().copied().max_by(|&a, &b| length(a).total_cmp(&length(b)));
-            longest.into_iter().for_each(|at| pieces[at] += 1);
-        }
-        Ok(Self {
-            phases: self
-                .phases
-                .iter()
-                .zip(pieces)
-                .flat_map(|(phase, n)| phase.averaged(n))
-                .collect(),
-            variables: self.variables.clone(),
-            starts: self.starts.clone(),
-            places: self.places.clone(),
-            is_averaged: true,
-            question_varies: false,
-            ..*self
-        })
-    }
-}
-
 /// False for a timed event that takes no effect by the horizon.
 fn may_execute(event: &Event, horizon: f64) -> Result<bool, Problem> {
     let Some(wait) = event.delay.constant().filter(|_| event.is_timed()) else { return Ok(true) };
     let first = timing::rises(&event.trigger, event.initial_value, horizon)?.first().copied();
     Ok(first.is_some_and(|rise| Moment::at(rise.time + wait) < Moment::after(horizon)))
-}
-
-fn relocate(expr: &Expr, places: &[Expr]) -> Expr {
-    expr.filled(&|slot| places[slot].clone())
 }

@@ -31,6 +31,7 @@ pub struct Events {
 struct Runnable {
     source: Event,
     trigger: Compiled,
+    settled_trigger: Option<Compiled>,
     priority: Option<Compiled>,
     values: Values,
     volumes: Vec<(usize, Compiled)>,
@@ -104,6 +105,7 @@ impl Events {
                 |slot: &usize| writers[*slot] == usize::from(writes.contains(slot));
             Runnable {
                 trigger: compile(&source.trigger),
+                settled_trigger: source.settled_trigger.as_ref().map(compile),
                 priority: source.priority.as_ref().map(compile),
                 values: Values::new(values(), variables.len(), compile),
                 volumes: source.volumes.iter().map(|(slot, v)| (*slot, compile(v))).collect(),
@@ -133,8 +135,13 @@ impl Events {
         self.watch_the_state
     }
 
-    pub fn initial_triggers(&self) -> Vec<bool> {
-        self.events.iter().map(|event| event.source.initial_value).collect()
+    /// As they are just before time 0, in a cell that is then in `state`.
+    pub fn initial_triggers(&self, state: &[f64]) -> Vec<bool> {
+        let held = |event: &Runnable| match &event.settled_trigger {
+            Some(trigger) => trigger.holds(state),
+            None => event.source.initial_value,
+        };
+        self.events.iter().map(held).collect()
     }
 
     pub fn triggers(&self, state: &[f64]) -> Vec<bool> {

@@ -4,11 +4,15 @@ use std::iter::successors;
 
 use crate::base::limits;
 use crate::base::text::number;
-use crate::expr::{Compiled, Expr, Op};
+use crate::expr::{Compiled, Expr, Op, stored};
 use crate::network::count;
 
 /// Outcomes less likely than this, beside the likeliest, are left out: a double cannot carry them.
 const NEGLIGIBLE: f64 = 1e-300;
+/// A geometric tail falls so slowly that it is cut where this share of it is left.
+const GEOMETRIC_TAIL: f64 = 1e-30;
+/// At least the chance that such cuts leave out of one cascade of events.
+pub const LEFT_OUT_OF_BURSTS: f64 = GEOMETRIC_TAIL * limits::EVENT_CASCADE as f64;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Law {
@@ -19,14 +23,22 @@ pub enum Law {
     Bernoulli,
     Poisson,
     Exponential,
+    Uniform,
+    /// The whole part of an offset below 1 plus an exponential draw with some rate.
+    Geometric,
+    /// The whole part of a uniform draw between an offset below 1 and a larger number.
+    WholeUniform,
 }
 
-const NAMES: [(Law, &str); 5] = [
+const NAMES: [(Law, &str); 8] = [
     (Law::Binomial, "@binomial"),
     (Law::BinomialInAnyOrder, "@binomialInAnyOrder"),
     (Law::Bernoulli, "@bernoulli"),
     (Law::Poisson, "@poisson"),
     (Law::Exponential, "@exponential"),
+    (Law::Uniform, "@uniform"),
+    (Law::Geometric, "@geometric"),
+    (Law::WholeUniform, "@wholeUniform"),
 ];
 
 impl Law {
@@ -37,6 +49,7 @@ impl Law {
             ("bernoulli", 1) => Some(Self::Bernoulli),
             ("poisson", 1) => Some(Self::Poisson),
             ("exponential", 1) => Some(Self::Exponential),
+            ("uniform", 2) => Some(Self::Uniform),
             _ => None,
         }
     }
@@ -60,8 +73,14 @@ impl Law {
             Self::Binomial | Self::BinomialInAnyOrder => "binomial",
             Self::Bernoulli => "bernoulli",
             Self::Poisson => "poisson",
-            Self::Exponential => "exponential",
+            Self::Exponential | Self::Geometric => "exponential",
+            Self::Uniform | Self::WholeUniform => "uniform",
         }
+    }
+
+    /// Whether its values are whole numbers.
+    pub fn is_discrete(self) -> bool {
+        !matches!(self, Self::Exponential | Self::Uniform)
     }
 
     /// Each value with its probability, or `None` for operands that the law does not take.
@@ -72,6 +91,12 @@ impl Law {
             (Self::Bernoulli, &[p]) => binomial(1.0, p),
             (Self::Poisson, &[mean]) if (0.0..=limits::COUNT).contains(&mean) => {
                 from_the_mode(mean.floor(), |k| mean / (k + 1.0))
+            }
+            (Self::Geometric, &[offset, rate]) if rate > 0.0 => Some(geometric(offset, rate)),
+            (Self::WholeUniform, &[low, high]) if low < stored(high) && high.is_finite() => {
+                let (high, most) = (stored(high), limits::OUTCOMES + 1);
+                let share = |k: f64| (k, ((k + 1.0).min(high) - k.max(low)) / (high - low));
+                Some((0..most.min(high.ceil() as usize)).map(|k| share(k as f64)).collect())
             }
             _ => None,
         }
@@ -89,6 +114,13 @@ fn binomial(trials: f64, p: f64) -> Option<Vec<(f64, f64)>> {
     }
     let mode = ((trials + 1.0) * p).floor().min(trials);
     from_the_mode(mode, |k| (trials - k) / (k + 1.0) * (p / (1.0 - p)))
+}
+
+fn geometric(offset: f64, rate: f64) -> Vec<(f64, f64)> {
+    let (to_first, share) = (rate * (1.0 - offset), -(-rate).exp_m1());
+    let last = ((-GEOMETRIC_TAIL.ln() / rate).ceil() as usize).min(limits::OUTCOMES);
+    let later = (0..=last).map(|k| (k as f64 + 1.0, share * (-to_first - rate * k as f64).exp()));
+    [(0.0, -(-to_first).exp_m1())].into_iter().chain(later).collect()
 }
 
 /// A distribution on counts, from the `ratio` of the probability of k + 1 to that of k. Going
@@ -214,8 +246,19 @@ impl Values {
 
     /// The values that they can take together, with the probability of each, or why there are none.
     pub fn outcomes(&self, state: &[f64]) -> Result<Vec<(Vec<f64>, f64)>, String> {
+        Ok(self.likelier_than(0.0, state, limits::OUTCOMES)?.0)
+    }
+
+    /// Likewise for at `most` so many that are likelier than `least`, with the chance of the rest.
+    #[expect(clippy::type_complexity)]
+    pub fn likelier_than(
+        &self,
+        least: f64,
+        state: &[f64],
+        most: usize,
+    ) -> Result<(Vec<(Vec<f64>, f64)>, f64), String> {
         let mut open = vec![([state, &vec![f64::NAN; self.draws.len()]].concat(), 1.0)];
-        let mut outcomes = Vec::new();
+        let (mut outcomes, mut left_out) = (Vec::new(), 0.0);
         while let Some((slots, chance)) = open.pop() {
             let Some(at) = self.needs.next(&self.draws, &slots) else {
                 outcomes.push((self.certain(&slots), chance));
@@ -224,22 +267,28 @@ impl Values {
             let Draw { law, operands, .. } = &self.draws[at];
             let operands: Vec<f64> = operands.iter().map(|x| x.eval(&slots)).collect();
             let drawn = law.outcomes(&operands).ok_or_else(|| {
-                let operands: Vec<String> = operands.iter().copied().map(number).collect();
+                let shown = operands.iter().skip(usize::from(*law == Law::Geometric));
+                let operands: Vec<String> = shown.copied().map(number).collect();
                 format!(
                     "draws from {}({}), which is no distribution",
                     law.name(),
                     operands.join(", ")
                 )
             })?;
-            for (value, p) in drawn.into_iter().rev().filter(|(_, p)| p * chance > 0.0) {
+            left_out += if *law == Law::Geometric { GEOMETRIC_TAIL * chance } else { 0.0 };
+            for (value, p) in drawn.into_iter().rev() {
+                if p * chance <= least {
+                    left_out += p * chance;
+                    continue;
+                }
                 let mut slots = slots.clone();
                 slots[state.len() + at] = value;
                 open.push((slots, p * chance));
             }
-            if open.len() + outcomes.len() > limits::OUTCOMES {
-                return Err(format!("has more than the limit of {} outcomes", limits::OUTCOMES));
+            if open.len() + outcomes.len() > most {
+                return Err(format!("has more than the limit of {most} outcomes"));
             }
         }
-        Ok(outcomes)
+        Ok((outcomes, left_out))
     }
 }

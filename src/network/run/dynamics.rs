@@ -5,7 +5,7 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 
 use super::cascade::{Events, Outcomes};
-use super::draws::has_draw;
+use super::draws;
 use super::law::{Law, is_rate};
 use super::parts::{Parts, Stage};
 use super::signals::{Term, separate};
@@ -269,9 +269,10 @@ impl Phase {
         self.opening.as_ref().map_or(&[], |opening| &opening.due)
     }
 
-    pub(in crate::network) fn has_draws(&self) -> bool {
+    /// Whether an event draws by a law that passes `test`.
+    pub(in crate::network) fn draws(&self, test: fn(draws::Law) -> bool) -> bool {
         let mut values = self.events().chain(self.due()).flat_map(|event| &event.assignments);
-        values.any(|(_, value)| has_draw(value))
+        values.any(|(_, value)| value.any(&|x| draws::Law::of(x).is_some_and(|(law, _)| test(law))))
     }
 
     pub fn channels(&self) -> usize {
@@ -327,6 +328,7 @@ impl Phase {
         let rate = self.state_rate(channel, state)?;
         match self.channels[channel].timing {
             Timing::Constant => Ok(rate),
+            Timing::ByState if rate == 0.0 => self.require_no_reverse(channel, state).map(|()| 0.0),
             _ if rate == 0.0 => Ok(0.0),
             _ => self.typical_rate(channel, state, rate),
         }
@@ -409,8 +411,28 @@ impl Phase {
 
     /// What `state` can become as this phase follows `previous`, or as time starts.
     pub fn entries(&self, previous: Option<&Self>, state: &[f64]) -> Result<Outcomes, Problem> {
-        let mut before = previous
-            .map_or_else(|| self.events.initial_triggers(), |phase| phase.events.triggers(state));
+        let before = previous.map_or_else(
+            || self.events.initial_triggers(state),
+            |phase| phase.events.triggers(state),
+        );
+        self.entries_after(before, state)
+    }
+
+    /// Likewise for a cell that has `settled`, and whose slots are then `reset` to these values.
+    pub(in crate::network) fn entries_from_settling(
+        &self,
+        settled: &[f64],
+        reset: &[(usize, f64)],
+    ) -> Result<Outcomes, Problem> {
+        let mut state = settled.to_vec();
+        reset.iter().for_each(|&(slot, value)| state[slot] = value);
+        if self.opening.is_none() && self.events().next().is_none() {
+            return Ok(vec![(state, 1.0)]);
+        }
+        self.entries_after(self.events.initial_triggers(settled), &state)
+    }
+
+    fn entries_after(&self, mut before: Vec<bool>, state: &[f64]) -> Result<Outcomes, Problem> {
         let Some(opening) = &self.opening else {
             return Ok(self.events.settle(before, state)?.outcomes);
         };

@@ -7,5 +7,6 @@ pub mod law;
 pub mod parts;
 mod reads;
 mod signals;
+pub mod start;
 mod state;
 mod varying;

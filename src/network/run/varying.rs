@@ -29,6 +29,18 @@ impl Phase {
         Ok(Expr::sum(terms))
     }
 
+    /// A law that was read as one direction is never negative, even where a guard stops it.
+    pub(super) fn require_no_reverse(&self, channel: usize, state: &[f64]) -> Result<(), Problem> {
+        for reaction in self.reactions_of(channel).filter(|&at| self.reactions[at].is_half) {
+            let law = self.unchecked_law_in(reaction, state);
+            let escape = first_escape(&law, self.start.time, self.end, limits::RATE);
+            if escape.is_some_and(|(_, value)| value < 0.0 && value.is_finite()) {
+                self.checked_law_in(reaction, state)?;
+            }
+        }
+        Ok(())
+    }
+
     /// `expr` as a sum of parts in time, each times a part in the state, if it is one in this phase.
     pub fn separated(&self, expr: &Expr) -> Option<Vec<(Expr, Expr)>> {
         let domains: Vec<_> = self.variables().iter().map(Variable::domain).collect();

@@ -310,7 +310,7 @@ mod tests {
     /// y at `end` by our formulas, step after step, and whether any step was numerical.
     fn ours(rate: &Expr, mut y: f64, [mut time, end]: [f64; 2]) -> (f64, bool) {
         let rule = [RateRule { slot: 0, rate: rate.clone(), place: Source::new("test", "").at(0) }];
-        let variables = [Variable { id: "y".into(), initial: y, is_count: false }];
+        let variables = [Variable::new("y".into(), y, false)];
         let mut is_numerical = false;
         while time < end {
             let flows =

@@ -3,7 +3,7 @@
 
 use super::controller::Controller;
 use super::settings::RoundSettings;
-use super::{Finding, Rounds, start};
+use super::{Finding, Rounds, settling, start};
 use crate::base::budget::{Budget, Stopped};
 use crate::base::problem::Problem;
 use crate::chain::Chains;
@@ -31,6 +31,22 @@ pub enum Cause {
 }
 
 pub fn run(plan: &Plan, settings: &RoundSettings, budget: &Budget) -> Result<Rounds, Problem> {
+    let mut own = settling::started(plan, settings, budget, |plan| alone(plan, settings, budget))?;
+    let Some(abandoned) = own.abandoned.take() else { return Ok(own) };
+    let Rounds { findings: earlier, chains, .. } = own;
+    drop(chains);
+    let mut rounds =
+        Rounds::over_time(plan, &RoundSettings { tol: None, ..settings.clone() }, budget)?;
+    for (index, earlier) in earlier.iter().enumerate().filter(|(at, _)| rounds.is_short[*at]) {
+        if let (Some(finding), Some(earlier)) = (&mut rounds.findings[index], earlier) {
+            finding.keep_proven(earlier);
+        }
+    }
+    Ok(Rounds { abandoned: Some(abandoned), ..rounds })
+}
+
+/// What the indicator's chain gives, and whether it is to be abandoned.
+fn alone(plan: &Plan, settings: &RoundSettings, budget: &Budget) -> Result<Rounds, Problem> {
     let has_target = !plan.questions.is_empty() || !plan.times.is_empty();
     let (chains, stopped) =
         start::first_chain(plan, settings, has_target && !settings.no_solve, budget)?;
@@ -61,15 +77,7 @@ pub fn run(plan: &Plan, settings: &RoundSettings, budget: &Budget) -> Result<Rou
     }
     let bounds = own.findings.iter().flatten().map(|finding| finding.answer.bounds).collect();
     let abandoned = Abandoned { states: own.chains.states(), bounds, cause };
-    let Rounds { findings: earlier, chains, .. } = own;
-    drop(chains);
-    let mut rounds = Rounds::run(plan, &RoundSettings { tol: None, ..settings.clone() }, budget)?;
-    for (index, earlier) in earlier.iter().enumerate().filter(|(at, _)| rounds.is_short[*at]) {
-        if let (Some(finding), Some(earlier)) = (&mut rounds.findings[index], earlier) {
-            finding.keep_proven(earlier);
-        }
-    }
-    Ok(Rounds { abandoned: Some(abandoned), ..rounds })
+    Ok(Rounds { abandoned: Some(abandoned), ..own })
 }
 
 /// Whether `measure` asks about an event that holds in no kept state, and may hold in others.
@@ -83,7 +91,7 @@ fn lacks_event(chains: &Chains, measure: &Measure) -> bool {
     });
     !chains.is_complete()
         && events.filter(|event| event.nested.is_empty()).any(|event| {
-            let mut phases = chains.phases.iter().zip(&chains.system.phases);
+            let mut phases = chains.phases.iter().zip(chains.system.phases.iter());
             phases.all(|(chain, phase)| {
                 chain.evaluate(&event.expr, phase).iter().all(|&truth| truth == 0.0)
             })

@@ -11,12 +11,14 @@ mod growth;
 mod indicator;
 mod proofs;
 mod settings;
+mod settling;
 mod start;
 mod target;
 
 pub use finding::Finding;
 pub use indicator::{Abandoned, Cause};
 pub use settings::RoundSettings;
+pub use settling::settle;
 
 use super::observe::Observation;
 use crate::base::budget::{Budget, Stopped};
@@ -31,6 +33,10 @@ pub struct Rounds {
     /// By question.
     pub findings: Vec<Option<Finding>>,
     pub observation: Option<Observation>,
+    /// The same in the steady state.
+    pub steady: Option<Observation>,
+    /// Why a steady state that they rest on is only an estimate, if it is.
+    pub doubt: Option<&'static str>,
     /// Found with no states. They take the place of those of the `observation`.
     pub moments: Option<Vec<Moments>>,
     /// Whether the chain was left unfinished, as neither a result nor a file needs it.
@@ -50,6 +56,22 @@ struct OnSlice {
 
 impl Rounds {
     pub fn run(plan: &Plan, settings: &RoundSettings, budget: &Budget) -> Result<Self, Problem> {
+        if !plan.steady || settings.no_solve {
+            return Self::over_time(plan, settings, budget);
+        }
+        let at_rest =
+            |budget| settling::steady::observe(plan, settings.accuracy.lost(), settings, budget);
+        if plan.questions.is_empty() && plan.times.is_empty() {
+            return at_rest(budget);
+        }
+        let others = Self::over_time(plan, settings, &budget.with_share_of_time(0.5))?;
+        let Self { steady, doubt, stopped, .. } = at_rest(budget)?;
+        let (doubt, stopped) = (others.doubt.or(doubt), others.stopped.or(stopped));
+        Ok(Self { steady, doubt, stopped, ..others })
+    }
+
+    /// All but the moments and distributions of the steady state.
+    fn over_time(plan: &Plan, settings: &RoundSettings, budget: &Budget) -> Result<Self, Problem> {
         if !settings.refines() || plan.questions.is_empty() && plan.times.is_empty() {
             return indicator::run(plan, settings, budget);
         }
@@ -66,12 +88,13 @@ impl Rounds {
             |at: usize| sliced[at].is_some() || slices.iter().any(|s| s.questions.contains(&at));
         let needs_whole =
             settings.needs_one_chain || !has_counts || !(0..sliced.len()).all(is_sliced);
-        let mut largest = None::<(Chains, bool)>;
+        let (mut largest, mut doubt) = (None::<(Chains, bool)>, None);
         for (at, slice) in slices.iter().enumerate() {
             let runs_left = slices.len() - at + usize::from(needs_whole);
             let budget = budget.with_share_of_time(1.0 / runs_left as f64);
-            let Self { chains, findings, is_short, stopped, is_chain_unused, .. } =
+            let Self { chains, findings, is_short, stopped, is_chain_unused, doubt: own, .. } =
                 Self::on_one_chain(&slice.plan, settings, (&[], true), &budget)?;
+            doubt = doubt.or(own);
             for ((&index, finding), is_short) in slice.questions.iter().zip(findings).zip(is_short)
             {
                 let own = finding.map(|finding| OnSlice { finding, is_short, stopped });
@@ -95,7 +118,7 @@ impl Rounds {
         }
         rounds.take_the_better(sliced);
         rounds.stopped = rounds.stopped.filter(|_| rounds.is_short.contains(&true));
-        rounds.moments = moments;
+        (rounds.moments, rounds.doubt) = (moments, rounds.doubt.or(doubt));
         Ok(rounds)
     }
 
@@ -111,6 +134,16 @@ impl Rounds {
 
     /// Questions that are already `sliced`, and counts that it `has`, are asked only for the files' sake.
     fn on_one_chain(
+        plan: &Plan,
+        settings: &RoundSettings,
+        known: (&[Option<OnSlice>], bool),
+        budget: &Budget,
+    ) -> Result<Self, Problem> {
+        let run = |plan: &Plan| Self::from_its_start(plan, settings, known, budget);
+        settling::started(plan, settings, budget, run)
+    }
+
+    fn from_its_start(
         plan: &Plan,
         settings: &RoundSettings,
         (sliced, has_counts): (&[Option<OnSlice>], bool),
@@ -140,15 +173,21 @@ impl Rounds {
         let is_short = targets.iter().map(|target| target.status(&chains).is_short).collect();
         let observation = targets.last_mut().and_then(|target| target.observation.take());
         let findings = targets.into_iter().take(plan.questions.len()).map(|t| t.finding).collect();
+        Self { findings, observation, is_chain_unused, stopped, is_short, ..Self::blank(chains) }
+    }
+
+    fn blank(chains: Chains) -> Self {
         Self {
             chains,
-            findings,
-            observation,
+            findings: Vec::new(),
+            observation: None,
+            steady: None,
+            doubt: None,
             moments: None,
-            is_chain_unused,
-            stopped,
+            is_chain_unused: false,
+            stopped: None,
             abandoned: None,
-            is_short,
+            is_short: Vec::new(),
         }
     }
 

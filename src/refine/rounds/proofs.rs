@@ -4,13 +4,14 @@
 use super::controller::Controller;
 use super::decision::Stage;
 use super::finding::{CHEAP, Finding};
+use super::start::{self, WHOLE};
 use crate::base::budget::Budget;
 use crate::base::problem::Problem;
 use crate::base::team::Team;
 use crate::chain::{Chains, SINK};
 use crate::explore;
 use crate::property::Measure;
-use crate::solve::{Core, Obstacle};
+use crate::solve::{self, Core, Obstacle};
 
 /// A proof may grow the chain to this many states, or to twice those of the estimate. The two-stage
 /// gene needs about a third of them, and elimination cannot take many more.
@@ -88,6 +89,7 @@ impl Controller<'_> {
         budget: &Budget,
     ) -> Result<(), Problem> {
         let mut scale = 1.0;
+        let mut has_tried_all = false;
         loop {
             self.work(Stage::Rounds, Some(at), budget)?;
             let target = &self.targets[at];
@@ -101,9 +103,19 @@ impl Controller<'_> {
                 && answer.bounds.window() > MOSTLY_TRUNCATION * answer.bounds.error;
             let (core, growth, largest) = match (&answer.obstacle, &answer.core) {
                 (Some(Obstacle::Needs(core)), _) => {
-                    (core.clone(), 1.0, LARGEST_FOR_EDGE.max(FURTHER * scale).min(LARGEST))
+                    (*core.clone(), 1.0, LARGEST_FOR_EDGE.max(FURTHER * scale).min(LARGEST))
                 }
                 (None, Some(core)) if is_narrowed_by_states => (core.clone(), GROWTH, LARGEST),
+                (Some(Obstacle::Because(_)), _) if !std::mem::replace(&mut has_tried_all, true) => {
+                    let most = if solve::is_finite(&self.chains) { usize::MAX } else { WHOLE };
+                    let whole = start::whole(self.plan, most, budget)?;
+                    if let Some(whole) = whole.filter(|_| !self.chains.is_complete()) {
+                        let reason = "the model is finite, so all of its states give a proof";
+                        self.settings.monitor.explain("exploring", whole.states(), None, reason);
+                        self.chains = whole;
+                    }
+                    continue;
+                }
                 // Mass that runs off beyond a barrier shows only in a chain that reaches past it.
                 (Some(Obstacle::Because(_)), _) if std::mem::take(&mut looks_further) => {
                     explore::exhaust(&mut self.chains, CHEAP, budget)?;

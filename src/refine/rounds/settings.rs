@@ -1,6 +1,9 @@
 //! The few of the user's choices that the rounds depend on.
 
+use std::sync::Arc;
+
 use crate::base::progress::Monitor;
+use crate::chain::Chains;
 use crate::refine::accuracy::Accuracy;
 
 #[derive(Clone)]
@@ -12,6 +15,10 @@ pub struct RoundSettings {
     pub limits_states: bool,
     /// Whether one chain has to serve all questions, for files or for derivatives.
     pub needs_one_chain: bool,
+    /// Whether an estimate of a steady state will do, as on the way to a fit.
+    pub is_provisional: bool,
+    /// Chains that served the same distributions at other values of the parameters.
+    pub earlier: Option<Arc<Chains>>,
     pub monitor: Monitor,
 }
 

@@ -16,7 +16,9 @@ use crate::property::{Filter, Measure, Summary};
 const DEFAULT_TOL: f64 = 1e-6;
 /// A chain that is finite and this small is kept whole, which makes its steady state exact. Trying
 /// takes a fraction of a second.
-const WHOLE: usize = 100_000;
+pub const WHOLE: usize = 100_000;
+/// A steady distribution may be one step of many in a fit, so it tries fewer until a proof fails.
+const SMALL: usize = 2_000;
 /// The share of the time for exploring. Solving a chain takes longer than finding it, and writing
 /// it takes less.
 const SHARE_BEFORE_SOLVING: f64 = 0.2;
@@ -40,11 +42,10 @@ pub fn first_chain(
         let progress = |chains: &Chains| settings.monitor.tell("exploring", chains.states(), None);
         stopped = explore::by_indicator(&mut chains, tol, &budget, &progress)?;
     } else if plan.questions.iter().any(|question| question.query.measure.has_steady_state()) {
-        let mut whole = Chains::new(Arc::clone(&plan.system))?;
-        explore::exhaust(&mut whole, WHOLE, &budget)?;
-        if whole.is_complete() {
-            chains = whole;
-        }
+        let is_ours = matches!(plan.questions[0].query.measure, Measure::SteadyDistribution { .. });
+        chains = whole(plan, if is_ours { SMALL } else { WHOLE }, &budget)?.unwrap_or(chains);
+    } else if let Some(earlier) = &settings.earlier {
+        chains.keep_like(earlier, &budget)?;
     }
     for question in &plan.questions {
         for part in question.query.measure.parts() {
@@ -55,6 +56,13 @@ pub fn first_chain(
         }
     }
     Ok((chains, stopped))
+}
+
+/// The chains of all states that can be reached, if those are no more than `most`.
+pub fn whole(plan: &Plan, most: usize, budget: &Budget) -> Result<Option<Chains>, Problem> {
+    let mut whole = Chains::new(Arc::clone(&plan.system))?;
+    explore::exhaust(&mut whole, most, budget)?;
+    Ok(whole.is_complete().then_some(whole))
 }
 
 /// Grows `chains` until it is known to hold every reachable state that `filter` takes.

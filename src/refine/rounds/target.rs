@@ -67,7 +67,7 @@ impl<'a> Target<'a> {
             observation: None,
             given_up: None,
             is_set_aside: false,
-            wants_proof: question.is_some() && !settings.no_solve,
+            wants_proof: question.is_some() && !settings.no_solve && !settings.is_provisional,
             is_proving: false,
             plan,
             settings,
@@ -283,7 +283,7 @@ impl<'a> Target<'a> {
 fn require_finite_rewards(chains: &Chains, question: &Question) -> Result<(), Problem> {
     for part in question.query.measure.parts() {
         let Measure::Reward(reward) = part else { continue };
-        for (chain, phase) in chains.phases.iter().zip(&chains.system.phases) {
+        for (chain, phase) in chains.phases.iter().zip(chains.system.phases.iter()) {
             let values = chain.evaluate(&reward.value, phase);
             let Some(state) = values.iter().position(|value| !value.is_finite()) else { continue };
             let mut counts = Vec::new();

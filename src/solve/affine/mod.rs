@@ -102,14 +102,22 @@ impl<'a> Course<'a> {
         let network = Network::new(system, exprs).filter(|it| it.counts.len() <= MOST_COUNTS)?;
         let size = network.counts.len() + 1 + 2 * usize::from(earned.is_some());
         let starts = Vec::from_iter(system.starts.iter().map(|(x, p)| (network.vector(x), *p)));
-        let error = if starts.len() > 1 { ROUNDING_OF_STARTS } else { 0.0 };
+        let error = if system.has_one_start() { 0.0 } else { ROUNDING_OF_STARTS };
         let mean = |at: usize| starts.iter().map(|(x, p)| p * x.get(at).unwrap_or(&0.0)).sum();
         let means: Vec<f64> = (0..size).map(mean).collect();
         let covariance = |a: usize, b: usize| {
             starts.iter().map(|(x, p)| p * (x[a] - means[a]) * (x[b] - means[b])).sum()
         };
-        let rounded =
-            |at: usize, _| Interval::new(means[at] * (1.0 - error), means[at] * (1.0 + error));
+        let unplaced = match &system.unplaced {
+            Some(_) if system.settling.is_some() => return None,
+            Some(own) => network.vector(&own.lost_counts).iter().map(|x| x * own.lost).collect(),
+            None => Vec::new(),
+        };
+        unplaced.iter().all(|most| most.is_finite()).then_some(())?;
+        let rounded = |at: usize, _| {
+            let most = means[at] + unplaced.get(at).unwrap_or(&0.0);
+            Interval::new(means[at] * (1.0 - error), most * (1.0 + error))
+        };
         Some(Self {
             network,
             earned,

@@ -37,7 +37,7 @@ impl<'a> Network<'a> {
             return None;
         }
         let mut sources = vec![Vec::new(); system.variables.len()];
-        for phase in &system.phases {
+        for phase in system.phases.iter() {
             for reaction in &phase.reactions {
                 let changed = reaction.changes.iter().map(|(slot, _)| *slot);
                 changed.for_each(|slot| sources[slot].extend(reaction.slots_read()));
@@ -57,11 +57,11 @@ impl<'a> Network<'a> {
             .partition(|&slot| system.variables[slot].is_count);
         let first = &system.starts.first()?.0;
         let agrees = |state: &[f64]| others.iter().all(|&slot| state[slot] == first[slot]);
-        system.starts.iter().all(|(state, _)| agrees(state)).then_some(Self {
-            system,
-            counts,
-            matters,
-        })
+        let is_fixed = |slot: &usize| {
+            system.unplaced.iter().all(|own| own.ranges[*slot] == Interval::point(first[*slot]))
+        };
+        (system.starts.iter().all(|(state, _)| agrees(state)) && others.iter().all(is_fixed))
+            .then_some(Self { system, counts, matters })
     }
 
     /// The counts of `state`, and 1.

@@ -6,7 +6,7 @@
 
 use super::absorption::Absorption;
 use super::drift::{Core, Obstacle};
-use super::stationary::rates_from;
+use super::stationary::Shares;
 use super::wide::Wide;
 use crate::base::budget::Stopped;
 use crate::chain::{Chain, Rows, SINK};
@@ -37,7 +37,7 @@ impl<'a> Excursions<'a> {
         if edge.iter().all(|&(_, chance)| chance > 0.0) {
             Ok(Ok(Self { absorption, edge }))
         } else if absorption.system.is_direct() {
-            Ok(Err(Obstacle::Needs(core.clone())))
+            Ok(Err(Obstacle::Needs(core.clone().into())))
         } else {
             Ok(Err(Obstacle::Because(TOO_WIDE)))
         }
@@ -54,17 +54,28 @@ impl<'a> Excursions<'a> {
     }
 }
 
-/// The long-run mean of something whose lower and upper `values` in the kept states are given, and
-/// of which the way to the core earns an amount in `to_core`. It follows from the cycles between
-/// two visits to `anchor`, which the proof shows to recur.
-pub fn cycles(
+/// The long run, by the cycles between two visits to one state. All amounts are per unit of time in
+/// the kept states.
+pub struct Cycles<'a> {
+    excursions: Excursions<'a>,
+    /// The share of that time in each.
+    pub shares: Shares,
+    /// At least the rate at which they are left.
+    escapes: Wide,
+    /// At least the time from then until the cycle ends.
+    time_beyond: f64,
+}
+
+/// What `read` makes of the cycles from `anchor`, which the proof shows to recur.
+pub fn cycles<T>(
     chain: &Chain,
     (core, anchor): (&Core, u32),
-    values: &[Vec<f64>; 2],
-    to_core: Interval,
     effort: &Effort,
-) -> Attempt<Interval> {
-    let Some(edge) = core.edge_in(chain) else { return Ok(Err(Obstacle::Needs(core.clone()))) };
+    read: impl FnOnce(&Cycles) -> Result<T, Stopped>,
+) -> Attempt<T> {
+    let Some(edge) = core.edge_in(chain) else {
+        return Ok(Err(Obstacle::Needs(core.clone().into())));
+    };
     let reached = closure(chain, edge.iter().copied().chain([anchor]), |_| true);
     let mut roles: Vec<Role> =
         reached.iter().map(|&is_in| if is_in { Role::Live } else { Role::No }).collect();
@@ -82,33 +93,50 @@ pub fn cycles(
         Ok(excursions) => excursions,
         Err(obstacle) => return Ok(Err(obstacle)),
     };
-
-    // All amounts are per unit of time in the kept states.
-    let (mut times, _) = system.times(rates_from(chain, anchor, system.states()), effort)?;
-    times.push(Wide::from(1.0));
-    let states = [system.states(), &[anchor]].concat();
-    let total: Wide = times.iter().copied().sum();
-    let mean = |of: &dyn Fn(u32) -> f64| -> Wide {
-        states.iter().zip(&times).map(|(&state, &time)| time * of(state)).sum::<Wide>() / total
-    };
-    let escapes = mean(&|state| chain.row(state).filter(|e| e.0 == SINK).map(|e| e.1).sum())
+    let shares = Shares::between_visits(chain, anchor, system, effort)?;
+    let shares = Shares { rounding: ROUNDINGS * system.rounding(), ..shares };
+    let escapes = shares.mean(|state| chain.row(state).filter(|e| e.0 == SINK).map(|e| e.1).sum())
         + Wide::from(system.underflow) * chain.exit_rate(anchor);
-    let (more, less) = (1.0 + ROUNDINGS * system.rounding(), 1.0 - ROUNDINGS * system.rounding());
-    let outside = |beyond: f64| (escapes * beyond * more).above();
     let time_beyond = excursions.beyond(core.time_to_enter(chain), |_| 1.0)?;
-    let time_outside = outside(time_beyond);
-    // The most that `sign` times the values can be on average.
-    let most = |sign: f64, values: &[f64], to_core: f64| -> Result<f64, Stopped> {
-        let signed = |state: u32| sign * values[state as usize];
-        let largest = values.iter().fold(0.0, |largest, value| value.abs().max(largest));
-        let earns = to_core > 0.0 || states.iter().any(|&state| signed(state) > 0.0);
-        let beyond = if earns { outside(excursions.beyond(to_core, signed)?) } else { 0.0 };
-        let kept = mean(&signed).above() * more - mean(&|state| -signed(state)).below() * less;
-        let sum = kept + beyond + 2.0 * system.underflow * largest;
-        Ok(if sum >= 0.0 { sum } else { sum / (1.0 + time_outside) })
-    };
-    let low = -most(-1.0, &values[0], -to_core.low)? + 0.0;
-    let high = most(1.0, &values[1], to_core.high)?;
+    read(&Cycles { excursions, shares, escapes, time_beyond }).map(Ok)
+}
 
-    Ok(Ok(Interval { low, high }))
+impl Cycles<'_> {
+    fn outside(&self, beyond: f64) -> f64 {
+        (self.escapes * beyond * (1.0 + self.shares.rounding)).above()
+    }
+
+    /// At least the time that cycles spend after they have left the kept states.
+    pub fn time_outside(&self) -> f64 {
+        self.outside(self.time_beyond)
+    }
+
+    /// The mean of something whose lower and upper `values` in the kept states are given, and of
+    /// which the way to the core earns an amount in `to_core`.
+    pub fn mean(&self, values: &[Vec<f64>; 2], to_core: Interval) -> Result<Interval, Stopped> {
+        let Shares { states, rounding, underflow, .. } = &self.shares;
+        // The most that `sign` times the values can be on average.
+        let most = |sign: f64, values: &[f64], to_core: f64| -> Result<f64, Stopped> {
+            let signed = |state: u32| sign * values[state as usize];
+            let largest = values.iter().fold(0.0, |largest, value| value.abs().max(largest));
+            let earns = to_core > 0.0 || states.iter().any(|&state| signed(state) > 0.0);
+            let beyond =
+                if earns { self.outside(self.excursions.beyond(to_core, signed)?) } else { 0.0 };
+            let kept = self.shares.mean(signed).above() * (1.0 + rounding)
+                - self.shares.mean(|state| -signed(state)).below() * (1.0 - rounding);
+            let sum = kept + beyond + underflow * largest;
+            Ok(if sum >= 0.0 { sum } else { sum / (1.0 + self.time_outside()) })
+        };
+        let low = -most(-1.0, &values[0], -to_core.low)? + 0.0;
+        Ok(Interval { low, high: most(1.0, &values[1], to_core.high)? })
+    }
+
+    /// At least the mean of `counts` over the mass that the shares leave out, once they are lowered
+    /// for the time outside. Some of that mass is outside, and the rest is like the shares.
+    pub fn mean_of_rest(&self, counts: &[f64], to_core: f64) -> Result<f64, Stopped> {
+        let count = |state: u32| counts[state as usize];
+        let outside = self.excursions.beyond(to_core, count)? / self.time_beyond;
+        let sum = outside * (1.0 + self.time_outside()) + self.shares.mean(count).above();
+        Ok(sum * (1.0 + self.shares.rounding))
+    }
 }

@@ -17,6 +17,7 @@ const SETTLED: f64 = 1e-9;
 /// The first guess gives half of the mass to about this many of the states that were kept first.
 const LIKELY_STATES: f64 = 9.0;
 
+#[derive(Clone)]
 pub struct Shares {
     pub states: Vec<u32>,
     pub shares: Vec<Wide>,
@@ -26,9 +27,36 @@ pub struct Shares {
     pub underflow: f64,
 }
 
-/// From the time in each state between two visits to one of them. `None` if the class is too wide
-/// to eliminate.
-pub fn exact(chain: &Chain, class: &[u32], effort: &Effort) -> Result<Option<Shares>, Stopped> {
+impl Shares {
+    /// From the time in each state of `system` between two visits to `anchor`.
+    pub fn between_visits(
+        chain: &Chain,
+        anchor: u32,
+        system: &System,
+        effort: &Effort,
+    ) -> Result<Self, Stopped> {
+        // The mass that one unit of time in the anchor sends out.
+        let row: foldhash::HashMap<u32, f64> = chain.row(anchor).collect();
+        let sent = system.states().iter().map(|state| row.get(state).copied().unwrap_or(0.0));
+        let (mut times, _) = system.times(sent.collect(), effort)?;
+        times.push(Wide::from(1.0));
+        let total: Wide = times.iter().copied().sum();
+        Ok(Self {
+            states: [system.states(), &[anchor]].concat(),
+            shares: times.into_iter().map(|time| time / total).collect(),
+            rounding: 2.0 * system.rounding(),
+            underflow: 2.0 * system.underflow,
+        })
+    }
+
+    /// The mean of the part of `value` that is above 0.
+    pub fn mean(&self, value: impl Fn(u32) -> f64) -> Wide {
+        self.states.iter().zip(&self.shares).map(|(&state, &share)| share * value(state)).sum()
+    }
+}
+
+/// A likely state of `class`, and the system of the ways back to it.
+pub fn anchored(chain: &Chain, class: &[u32], effort: &Effort) -> Result<(u32, System), Stopped> {
     // From a likely state the way back is short, which lets the elimination use doubles.
     let transitions = Transitions::new(chain, class.to_vec(), |_| false);
     let times = swept(&transitions, &mut first_guess(&transitions));
@@ -36,25 +64,13 @@ pub fn exact(chain: &Chain, class: &[u32], effort: &Effort) -> Result<Option<Sha
     let anchor = transitions.states[likeliest];
     drop(transitions);
     let others = class.iter().copied().filter(|&state| state != anchor).collect();
-    let system = System::of(Transitions::new(chain, others, |to| to == anchor), effort)?;
-    if !system.is_direct() {
-        return Ok(None);
-    }
-    let (mut times, _) = system.times(rates_from(chain, anchor, system.states()), effort)?;
-    times.push(Wide::from(1.0));
-    let total: Wide = times.iter().copied().sum();
-    Ok(Some(Shares {
-        states: [system.states(), &[anchor]].concat(),
-        shares: times.into_iter().map(|time| time / total).collect(),
-        rounding: 2.0 * system.rounding(),
-        underflow: 2.0 * system.underflow,
-    }))
+    Ok((anchor, System::of(Transitions::new(chain, others, |to| to == anchor), effort)?))
 }
 
-/// The rate from `source` into each of `states`: the mass that one unit of time there sends out.
-pub fn rates_from(chain: &Chain, source: u32, states: &[u32]) -> Vec<f64> {
-    let row: foldhash::HashMap<u32, f64> = chain.row(source).collect();
-    states.iter().map(|state| row.get(state).copied().unwrap_or(0.0)).collect()
+/// `None` if the class is too wide to eliminate.
+pub fn exact(chain: &Chain, class: &[u32], effort: &Effort) -> Result<Option<Shares>, Stopped> {
+    let (anchor, system) = anchored(chain, class, effort)?;
+    system.is_direct().then(|| Shares::between_visits(chain, anchor, &system, effort)).transpose()
 }
 
 /// By sweeps, with no bound on the error.

@@ -8,6 +8,7 @@ use super::segment::Halt;
 use crate::base::time::Moment;
 use crate::expr::Expr;
 use crate::network::System;
+use crate::solve::Absorbed;
 use crate::solve::evolution::{Evolution, Kept, Tolerance};
 use crate::solve::expectation::{Missing, WeightedSum};
 
@@ -75,7 +76,8 @@ impl Evolution for MovingProjection<'_> {
     }
 
     fn missing(&self) -> Missing {
-        Missing { lost: self.absorbed.error, dropped: 0.0, ..self.absorbed.into() }
+        let own = Absorbed { lost: self.absorbed.error, error: 0.0, ..self.absorbed };
+        own.with_start(self.system).into()
     }
 
     /// `reward` must be constant in each phase.

@@ -90,6 +90,8 @@ pub struct MovingProjection<'a> {
     /// The time at which to ask for the tolerance again.
     pub(super) next_question: f64,
     horizon: f64,
+    /// The chance that the outcomes of one firing leave out.
+    left_out: f64,
     /// Whether it has allowed itself a larger norm error than was asked for.
     is_limited_by_rounding: bool,
     signals: Signals,
@@ -127,6 +129,7 @@ impl<'a> MovingProjection<'a> {
             numbering: 0,
             next_question: 0.0,
             horizon,
+            left_out: system.left_out(),
             is_limited_by_rounding: false,
             signals: Signals::default(),
             chooser: Chooser::new(limits.effort.budget),
@@ -260,6 +263,7 @@ impl<'a> MovingProjection<'a> {
             0.0 => self.rest(reach),
             _ => self.segment(reach, stretch.end)?,
         };
+        self.absorbed.error += self.left_out * (1.0 + self.size.fastest * done);
         self.time = if done >= stretch.end - self.time { stretch.end } else { self.time + done };
         stretch.repeats = if done > 0.0 { 0 } else { stretch.repeats + 1 };
         let (lines, states) = (self.distribution.rows.len(), self.distribution.mass.len());

@@ -12,7 +12,7 @@ pub fn combine(system: &System, expr: &Expr, parts: Vec<Answer>, effort: &Effort
     let combined = |bounds: Vec<Bounds>| {
         let range = formula.range(&|leaf| match (leaf, StateFormula::nested_index(leaf)) {
             (_, Some(at)) => Interval { low: bounds[at].lower, high: bounds[at].upper },
-            (Expr::Slot(slot), _) => {
+            (Expr::Slot(slot), _) if !system.has_partial_start() => {
                 let counts = || system.starts.iter().map(|(state, _)| state[*slot]);
                 Interval {
                     low: counts().fold(f64::INFINITY, f64::min),

@@ -5,7 +5,7 @@ use super::truth::at_start;
 use super::{derived, reward, steady, until};
 use crate::base::budget::Stopped;
 use crate::chain::Chains;
-use crate::expr::{Expr, Op};
+use crate::expr::{Expr, Interval, Op};
 use crate::property::{Measure, Reward, Span};
 use crate::solve::effort::{SMALLEST_TAIL, TAIL};
 use crate::solve::{Answer, Bounds, Effort, Obstacle};
@@ -39,6 +39,7 @@ pub fn solve(chains: &Chains, measure: &Measure, times: &[f64], effort: Effort) 
         Measure::Until(_) | Measure::Steady(_) | Measure::Next(_) => {
             probability(chains, measure, times, effort)
         }
+        Measure::SteadyDistribution { .. } => once(chains, measure, times, &effort),
         _ => quantity(chains, measure, times, effort),
     }
 }
@@ -64,6 +65,9 @@ fn once(chains: &Chains, measure: &Measure, times: &[f64], effort: &Effort) -> A
     let solved = match measure {
         Measure::Until(until) => until::solve(chains, until, times, effort),
         Measure::Steady(formula) => steady::share(chains, formula, effort),
+        &Measure::SteadyDistribution { with_means } => {
+            steady::distribution(chains, with_means, effort)
+        }
         Measure::Reward(earned) => reward::solve(chains, earned, times, effort),
         Measure::Derived(formula) => {
             let parts = formula.nested.iter().map(|part| once(chains, part, times, effort));
@@ -102,9 +106,10 @@ fn in_initial_state(
     effort: &Effort,
 ) -> Result<Answer, Stopped> {
     let mut nested = Nested::new(chains, 0, effort);
-    let [lower, upper] = at_start(chains, &nested.values(measure)?);
-    let bounds = Bounds { lower, upper, error: 0.0 };
-    let error = bounds.window().min(BACKWARD_TAILS * effort.tail + TAIL * bounds.magnitude());
+    let outside = if measure.is_quantity() { Interval::ANYTHING } else { Interval::UNIT };
+    let bounds = at_start(chains, &nested.values(measure)?, outside);
+    let own = BACKWARD_TAILS * effort.tail + TAIL * bounds.magnitude();
+    let error = bounds.window().min(bounds.error + own);
     Ok(Answer::new(Bounds { error, ..bounds }, effort).resting_on(nested.guesses))
 }
 

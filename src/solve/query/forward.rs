@@ -37,6 +37,8 @@ pub struct ForwardPass<'a> {
     /// By state of the current phase.
     pub mass: Vec<f64>,
     pub absorbed: Absorbed,
+    /// The chance that the outcomes of one firing leave out.
+    left_out: f64,
     pub occupancy: Vec<Occupancy>,
     /// Filled only if it is not `None`.
     pub entries: Option<Vec<Entry>>,
@@ -67,16 +69,19 @@ impl<'a> ForwardPass<'a> {
         let mut mass = chains.starts();
         let rounding = if mass.len() > 1 { ROUNDING_OF_CHANCES } else { 0.0 };
         mass.resize(chains.phases[0].len(), 0.0);
-        let first = || vec![Entry { mass: mass.clone(), stranded: 0.0, lost: 0.0 }];
+        let lost = chains.system.unplaced.as_ref().map_or(0.0, |unplaced| unplaced.lost);
+        let first = || vec![Entry { mass: mass.clone(), stranded: lost, lost }];
         let (entries, occupancy) = (keep_entries.then(first), vec![Occupancy::default()]);
         let error = if chains.may_lack_outcomes() { LEFT_OUT_OF_DRAWS } else { 0.0 };
-        let absorbed = Absorbed { rounding, error, ..Absorbed::default() };
+        let left_out = chains.system.left_out();
+        let absorbed = Absorbed { rounding, error: error + left_out, ..Absorbed::default() };
         Self {
             chains,
             effort,
             phase: 0,
             mass,
-            absorbed,
+            absorbed: absorbed.with_start(&chains.system),
+            left_out,
             occupancy,
             entries,
             stopped: None,
@@ -97,7 +102,7 @@ impl<'a> ForwardPass<'a> {
 
     /// Whether the graph of the chain shows all that can happen.
     pub fn is_complete(&self) -> bool {
-        self.chains.is_complete() && !self.chains.may_lack_outcomes()
+        self.chains.is_whole() && !self.chains.may_lack_outcomes()
     }
 
     pub fn system(&self) -> &'a network::System {
@@ -127,11 +132,12 @@ impl<'a> ForwardPass<'a> {
         }
         if branches {
             self.absorbed.rounding += ROUNDING_OF_CHANCES;
-            self.absorbed.error += LEFT_OUT_OF_DRAWS;
+            self.absorbed.error += LEFT_OUT_OF_DRAWS + self.left_out;
         }
         self.absorbed.lost += stranded;
         if let Some(entries) = &mut self.entries {
-            entries.push(Entry { mass: mass.clone(), stranded, lost: self.absorbed.lost });
+            let lost = entries[0].lost + self.absorbed.lost;
+            entries.push(Entry { mass: mass.clone(), stranded, lost });
         }
         if let Some(Earnings::Stepwise { reward, values, in_earlier_phases }) = &mut self.reward {
             *in_earlier_phases = in_earlier_phases.plus(&self.occupancy[self.phase].times, values);
@@ -156,6 +162,10 @@ impl<'a> ForwardPass<'a> {
         self.now += duration;
         if self.mass.iter().all(|&mass| mass == 0.0) {
             return;
+        }
+        if self.left_out > 0.0 {
+            let exit_rates = (0..self.mass.len() as u32).map(|state| self.chain().exit_rate(state));
+            self.absorbed.error += self.left_out * duration * exit_rates.fold(0.0, f64::max);
         }
         let reward_varies = matches!(self.reward, Some(Earnings::Varying { .. }));
         if self.chains.system.phases[self.phase].varies() || reward_varies {

@@ -220,7 +220,7 @@ impl Pass for ProjectionPass<'_, '_> {
     }
 
     fn snapshot(&self, is_due: bool) -> Absorbed {
-        let mut absorbed = self.projection.absorbed;
+        let mut absorbed = self.projection.absorbed.with_start(self.projection.system);
         if is_due {
             let roles = self.roles(true);
             self.projection.for_each_live(|state, mass| {

@@ -2,9 +2,10 @@
 
 use super::forward::ROUNDING_OF_CHANCES;
 use crate::chain::{Chain, Chains};
+use crate::expr::Interval;
 use crate::network::Phase;
 use crate::property::StateFormula;
-use crate::solve::Role;
+use crate::solve::{Absorbed, Bounds, KeptMean, Missing, Role};
 
 /// Indexes the pairs here: 0 is the lower or sure side, 1 the upper or possible side.
 pub type Side = usize;
@@ -38,20 +39,25 @@ pub fn padded(value: f64, side: Side, rounding: f64, error: f64) -> f64 {
     [value * (1.0 - rounding), value * (1.0 + rounding) + error][side].min(1.0)
 }
 
-/// The mean of `values` over the states in which the model may start.
-pub fn at_start(chains: &Chains, values: &ByState) -> [f64; 2] {
+/// The mean of `values` over the states in which the model may start. In any others, it lies `outside`.
+pub fn at_start(chains: &Chains, values: &ByState, outside: Interval) -> Bounds {
     let starts = chains.starts();
-    [0, 1].map(|side| {
-        let terms = || starts.iter().zip(&values[side]);
-        let mean: f64 = terms().map(|(chance, value)| chance * value).sum();
-        let size: f64 = terms().map(|(chance, value)| chance * value.abs()).sum();
-        let rounding = if size.is_finite() { 2.0 * ROUNDING_OF_CHANCES * size } else { 0.0 };
-        let ends = || terms().map(|(_, value)| *value);
-        match side {
-            0 => (mean - rounding).max(ends().fold(f64::INFINITY, f64::min)),
-            _ => (mean + rounding).min(ends().fold(f64::NEG_INFINITY, f64::max)),
+    let own = Absorbed { rounding: 2.0 * ROUNDING_OF_CHANCES, ..Absorbed::default() };
+    let missing = Missing::from(own.with_start(&chains.system));
+    let [low, high] = values.each_ref().map(|values| {
+        let ends = || values[..starts.len()].iter().copied();
+        let mut range = Interval {
+            low: ends().fold(f64::INFINITY, f64::min),
+            high: ends().fold(f64::NEG_INFINITY, f64::max),
+        };
+        if chains.system.has_partial_start() {
+            range = outside;
         }
-    })
+        let mean = KeptMean::new(&starts, values, missing).bounds(range);
+        Bounds { lower: mean.lower.max(range.low), upper: mean.upper.min(range.high), ..mean }
+    });
+    let error = if chains.system.unplaced.is_some() { high.error + missing.total() } else { 0.0 };
+    Bounds { lower: low.lower, upper: high.upper, error }
 }
 
 /// 1 where a formula holds, and 0 elsewhere.

@@ -131,7 +131,7 @@ impl Response {
     /// How much the result would change if each reaction in turn were faster by a given share.
     fn effects(&self, chains: &Chains) -> Result<Vec<f64>, Problem> {
         let mut effects = Vec::new();
-        for (sums, phase) in self.phases.iter().zip(&chains.system.phases) {
+        for (sums, phase) in self.phases.iter().zip(chains.system.phases.iter()) {
             effects.resize(effects.len().max(phase.reactions.len()), 0.0);
             for (reaction, sums) in sums[..phase.reactions.len()].iter().enumerate() {
                 for (time, weights) in &sums.samples {

@@ -106,6 +106,9 @@ impl Arithmetic {
             Term::Slot(slot) => state[*slot],
             Term::Time => time,
             Term::Apply(op, parts) => self.apply(*op, |at| self.value(&parts[at], state, time)),
+            Term::Call(name, parts) if name == "mod" => {
+                self.value(&parts[0], state, time).rem_euclid(self.value(&parts[1], state, time))
+            }
             _ => panic!("{term:?} has no value in a state"),
         }
     }

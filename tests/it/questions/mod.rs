@@ -10,6 +10,7 @@ mod over_time;
 mod proofs;
 mod random_rewards;
 mod rewards;
+mod settling;
 mod wells;
 
 use crate::support::sbml::Sbml;

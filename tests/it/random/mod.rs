@@ -31,7 +31,6 @@ fn options(dice: &mut Dice, seed: u64) -> Options {
     (options.keep_all, options.threads) = (dice.one_in(2), Some(1));
     (options.simulate, options.seed) = (dice.one_in(4).then_some(400), seed);
     // These chains are so small that, by cost, they would never reach the newer methods.
-    options.force_projection = seed % 3 == 1;
     let methods = [
         None,
         None,
@@ -42,6 +41,7 @@ fn options(dice: &mut Dice, seed: u64) -> Options {
         Some("sliding"),
     ];
     options.force_method = methods[seed as usize % methods.len()].map(String::from);
+    options.force_projection = seed % 3 == 1 || options.force_method.as_deref() == Some("sliding");
     options.statistics = true;
     options.run_prism = seed % 100 == 7 && std::env::var_os("PRISM").is_some();
     options
@@ -171,7 +171,7 @@ fn bounds_hold_on_random_networks() {
         faults.len(),
         faults[..faults.len().min(12)].join("\n")
     );
-    // Each is forced in a seventh of the cases or more, and sliding needs a projection too.
+    // Each is forced in a seventh of the cases or more.
     for method in ["implicit", "chebyshev", "uniformization", "sliding"] {
         let runs = cases.iter().filter(|case| **case == Ok(Some(method.into()))).count();
         assert!(runs >= cases.len() / 100, "{method} ran in only {runs} cases");

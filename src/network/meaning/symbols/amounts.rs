@@ -6,6 +6,8 @@ use super::{Meaning, Symbols};
 use crate::base::problem::Problem;
 use crate::base::text::number;
 use crate::expr::{Expr, stored};
+use crate::network::run::draws::has_draw;
+use crate::network::run::start::values_of;
 use crate::network::{Doubt, Variable, count};
 use crate::sbml::{Kind, MOLE, Reaction, Species, Substance};
 
@@ -125,7 +127,10 @@ impl Symbols<'_> {
             let is_count =
                 reacting.contains(id) && species.is_some_and(|s| !s.boundary && !s.constant);
             let flows = self.rates[at].is_some();
-            if !(is_count || flows || assigned.contains(id)) || self.is_ignored_volume(at) {
+            let start = self.amounts[at].as_ref().unwrap_or(&self.initial[at]);
+            let is_drawn = self.formulas[at].is_none() && start.as_ref().is_ok_and(has_draw);
+            let changes = is_count || flows || is_drawn || assigned.contains(id);
+            if !changes || self.is_ignored_volume(at) {
                 continue;
             }
             if self.formulas[at].is_some() {
@@ -140,15 +145,38 @@ impl Symbols<'_> {
                 Some((species, amount)) => amount.map(|x| x.times(self.scale_of(species)).fold()),
                 None => self.initial[at].clone(),
             };
-            let mut initial = self.needed(start, &symbol.place).and_then(|start| start.constant());
+            let start = self.needed(start, &symbol.place);
+            let drawn = start.clone().filter(has_draw);
+            let mut initial = match &drawn {
+                Some(drawn) => self.likeliest(at, drawn),
+                None => start.and_then(|start| start.constant()),
+            };
             if let Some(species) = species.filter(|_| is_count && !flows) {
                 self.require_unit(&species.unit);
                 initial = initial.map(|amount| self.initial_count(at, amount));
             }
             self.slots[at] = Some(self.variables.len());
             let initial = initial.map_or(f64::NAN, stored);
-            self.variables.push(Variable { id: id.into(), initial, is_count });
+            self.variables.push(Variable { drawn, ..Variable::new(id.into(), initial, is_count) });
         }
+    }
+
+    /// Faults are recorded.
+    fn likeliest(&mut self, at: usize, drawn: &Expr) -> Option<f64> {
+        let ((id, symbol), species) = (self.symbol(at), self.species(at));
+        let (what, way_out) = match values_of(drawn) {
+            _ if species.is_some_and(|species| self.scale_of(species) != Expr::Number(1.0)) => (
+                "draws in the file's units of amount, which are not molecules here".into(),
+                "write the model in molecules, and leave out --scale and --units",
+            ),
+            Ok(values) => {
+                return values.into_iter().max_by(|a, b| a.1.total_cmp(&b.1)).map(|x| x.0);
+            }
+            Err(what) => (what, "correct the draw"),
+        };
+        let problem = Problem::new(format!("the initial value of `{id}` {what}"), way_out);
+        self.problems.push(problem.at(&symbol.place));
+        None
     }
 
     fn initial_count(&mut self, at: usize, amount: f64) -> f64 {

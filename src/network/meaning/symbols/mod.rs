@@ -6,6 +6,7 @@ mod functions;
 mod missing;
 pub mod order;
 mod rate_of;
+mod rounded;
 pub mod stand_ins;
 
 use std::collections::HashSet;
@@ -16,7 +17,7 @@ use crate::base::problem::{Place, Problem};
 use crate::base::text::listed;
 use crate::expr::Expr;
 use crate::network::meaning::pieces::as_tree;
-use crate::network::run::draws::Law;
+use crate::network::run::draws::{Law, has_draw};
 use crate::network::{Doubt, Reading, Variable};
 use crate::property::is_operator;
 use crate::sbml::{Assignment, Document, Kind, Math, Species, Symbol};
@@ -129,8 +130,8 @@ impl<'d> Symbols<'d> {
     /// only where its value is needed.
     fn read_formulas(&mut self) -> Vec<Option<Meaning>> {
         let document = self.document;
-        self.formulas = self.assigned(&document.rules, "the rule for");
-        self.rates = self.assigned(&document.rate_rules, "the rate rule for");
+        self.formulas = self.assigned(&document.rules, "the rule for", Self::written_out);
+        self.rates = self.assigned(&document.rate_rules, "the rate rule for", Self::written_out);
         for place in &document.algebraic_rules {
             let cause = "an algebraic rule is an equation to solve, which is not supported";
             self.problems.push(Problem::new(cause, "rewrite it as an assignment rule").at(place));
@@ -159,15 +160,21 @@ impl<'d> Symbols<'d> {
                 Problem::new(cause, "set what that formula reads").at(&self.symbol(at).1.place),
             );
         }
-        self.assigned(&document.initial_assignments, "the initial assignment to")
+        let starts = &document.initial_assignments;
+        self.assigned(starts, "the initial assignment to", Self::written_out_with_whole_draws)
     }
 
-    fn assigned(&mut self, assignments: &[Assignment], what: &str) -> Vec<Option<Meaning>> {
+    fn assigned(
+        &mut self,
+        assignments: &[Assignment],
+        what: &str,
+        read: fn(&mut Self, &Math, &str) -> Meaning,
+    ) -> Vec<Option<Meaning>> {
         let mut formulas = vec![None; self.document.symbols.len()];
         for assignment in assignments {
             let subject = format!("{what} `{}`", assignment.variable);
             let Some(at) = self.target(assignment, &subject) else { continue };
-            if formulas[at].replace(self.written_out(&assignment.math, &subject)).is_some() {
+            if formulas[at].replace(read(self, &assignment.math, &subject)).is_some() {
                 let problem = Problem::new(format!("{subject} is its second"), "remove one");
                 self.problems.push(problem.at(&assignment.math.place));
             }
@@ -194,6 +201,18 @@ impl<'d> Symbols<'d> {
     pub fn written_out_with_draws(&mut self, math: &Math, subject: &str) -> Meaning {
         let expr = self.inline_with_rates(&math.expr, 0);
         expr.map_err(|problem| problem.within(subject).at(&math.place))
+    }
+
+    /// Likewise, but only those that an assignment may make.
+    pub fn written_out_with_whole_draws(&mut self, math: &Math, subject: &str) -> Meaning {
+        let expr = self.written_out_with_draws(math, subject)?;
+        if expr.any(&|part| matches!(Law::of(part), Some((Law::Exponential, _)))) {
+            self.notes.push(format!("{subject}: the k of `exponential(k)` is taken as a rate, as in the distrib package, so its mean is 1/k"));
+        }
+        match has_draw(&expr) {
+            true => rounded::with_whole_draws(&expr).map_err(|p| p.within(subject).at(&math.place)),
+            false => Ok(expr),
+        }
     }
 
     pub fn written_out(&mut self, math: &Math, subject: &str) -> Meaning {

@@ -41,7 +41,7 @@ pub fn drawn_law(
             match law.filter(|&law| !is_by_name || body.is_none_or(|body| is_mean(law, body))) {
                 Some(law) => return Ok(Some(law)),
                 None => (
-                    "stands for a random draw, and not for one that is supported: binomial(n, p), bernoulli(p) or poisson(mean) in an event's assignment, or exponential(rate) as its delay",
+                    "stands for a random draw, and not for one that is supported: binomial(n, p), bernoulli(p), poisson(mean), or the floor or ceiling of exponential(rate) or uniform(a, b), in an assignment; or exponential(rate) as a delay",
                     "use one of those or a fixed value, or rename the function if it is an ordinary one",
                 ),
             }
@@ -70,6 +70,10 @@ fn is_mean(law: Law, body: &Expr) -> bool {
         (Law::BinomialInAnyOrder, Expr::Apply(Op::Times, _), [Expr::Slot(a), Expr::Slot(b)]) => {
             a != b
         }
+        (Law::Uniform, ..) => {
+            let at = |ends: [f64; 2]| body.filled(&|at| Expr::Number(ends[at.min(1)])).constant();
+            at([1.0, 4.0]) == Some(2.5) && at([3.0, 10.0]) == Some(6.5)
+        }
         _ => false,
     }
 }
@@ -80,8 +84,11 @@ pub fn refuse_draws(expr: &Expr, allowed: fn(Law) -> bool) -> Result<(), Problem
     expr.visit(&mut |part| found = found.or(Law::of(part).filter(|(law, _)| !allowed(*law))));
     let Some((law, _)) = found else { return Ok(()) };
     let place = match law {
-        Law::Exponential => "as the whole delay of an event",
-        _ => "in an event's assignment",
+        Law::Exponential => {
+            "as the whole delay of an event, or in one floor or ceiling in an assignment"
+        }
+        Law::Uniform => "in one floor or ceiling in an assignment",
+        _ => "in an event's assignment or an initial assignment",
     };
     Err(Problem::new(
         format!("`{}()` stands for a random draw, which is supported only {place}", law.name()),

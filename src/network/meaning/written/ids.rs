@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use indexmap::IndexMap;
 
 use crate::expr::{Expr, Op};
+use crate::network::has_draw;
 use crate::network::meaning::symbols::Symbols;
 use crate::network::meaning::symbols::order::{Step, evaluation_order};
 
@@ -114,7 +115,7 @@ impl Ids {
         let scale = species.map_or(Expr::Number(1.0), |species| symbols.scale_of(species));
         let given = symbols.initial_definitions[at].as_ref().ok()?;
         let start = replace_names(&given.at_time(0.0), starts);
-        if start.size() > WRITTEN_OUT {
+        if start.size() > WRITTEN_OUT || has_draw(&start) {
             self.add_as_value(symbols, at, starts);
             return Some(());
         }

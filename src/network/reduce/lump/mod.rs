@@ -42,7 +42,7 @@ impl Network {
             .variables
             .iter()
             .zip(&tracked)
-            .map(|(v, &tracked)| tracked && v.is_count)
+            .map(|(v, &tracked)| tracked && v.is_count && v.drawn.is_none())
             .collect();
         if may_join.iter().filter(|&&joins| joins).count() < 2 {
             return None;
@@ -73,11 +73,15 @@ impl Network {
         }
         flows.extend(algebra.read.into_iter().map(|rate| Flow { rate, changes: None }));
         let blocks = partition::coarsest(&may_join, &flows);
-        (!blocks.is_empty()).then_some(Blocks { blocks, tracked })
+        let holds_before = self.before.as_ref().zip(system.settling.as_ref()).is_none_or(|both| {
+            both.0.network.blocks(&both.1.system, read).is_some_and(|own| own.blocks == blocks)
+        });
+        (!blocks.is_empty() && holds_before).then_some(Blocks { blocks, tracked })
     }
 
     /// Replaces each block by its sum. The network then has to be sliced again.
-    pub fn lump(&mut self, Blocks { blocks, tracked }: &Blocks) -> Vec<Lump> {
+    pub fn lump(&mut self, all @ Blocks { blocks, tracked }: &Blocks) -> Vec<Lump> {
+        self.before.iter_mut().for_each(|before| _ = before.network.lump(all));
         let lumps = self.named(blocks);
         let mut holder: Vec<usize> = (0..self.variables.len()).collect();
         for (block, lump) in blocks.iter().zip(&lumps) {

@@ -7,7 +7,9 @@ use super::envelope::StateBox;
 use super::lattice::Lattice;
 use super::laws::{Law, Linear};
 use super::lyapunov::{Aim, Lyapunov};
+use super::net;
 use super::polynomial::Polynomial;
+use super::saturation::capped;
 use crate::chain::{Chain, Chains, Rows, SINK};
 use crate::expr::{Compiled, Expr, Interval};
 use crate::solve::matrix::graph::closure;
@@ -30,6 +32,9 @@ const RESHAPINGS: [f64; 8] = [16.0, 16.0, 4.0, 4.0, 2.0, 2.0, 1.4, 1.2];
 /// With more counts that have no limit, no shape is small enough to be worth the search.
 const MOST_RESHAPED: usize = 8;
 
+/// A removal that saturates is tried from these multiples of the typical count on.
+const KNEES: [f64; 6] = [1.0, 4.0, 16.0, 64.0, 256.0, 1024.0];
+
 const NO_RETURN: &str = "no weighted sum of the counts was found that falls whenever it is large";
 const TOO_LARGE: &str = "a proof would need too many states";
 const TOO_STEEP: &str = "the reward may grow faster than the counts";
@@ -41,9 +46,13 @@ pub struct Core {
     lyapunov: Lyapunov,
     /// The pull of one of each count. It is above 0 for those without a limit, and otherwise 0.
     pulls: Vec<f64>,
+    /// The count past which its pull may grow no more. There it is above the level.
+    caps: Vec<f64>,
     level: f64,
-    /// The most that one reaction lowers the pull.
+    /// The most that one reaction lowers the pull,
     step: f64,
+    /// and that it changes V by.
+    longest: f64,
     /// The states of the core that a reaction leads to from outside it.
     edge: Arc<foldhash::HashSet<Vec<u64>>>,
 }
@@ -65,13 +74,21 @@ impl Core {
         if domain.within.ranges.iter().all(|range| range.high.is_finite()) {
             return Err(TOO_LARGE);
         }
-        let core = Self::smallest(&domain.within, &domain.laws(&sizes), sizes).ok_or(NO_RETURN)?;
+        let (laws, uncapped) = (net::laws(&domain, &sizes), vec![f64::INFINITY; sizes.len()]);
+        let saturating = |factor: &f64| {
+            let knees = Vec::from_iter(sizes.iter().map(|size| factor * size));
+            let (laws, caps) = capped(&domain, &laws, &knees)?;
+            Self::smallest(&domain.within, (&laws, &caps), sizes.clone())
+        };
+        let core = Self::smallest(&domain.within, (&laws, &uncapped), sizes.clone())
+            .or_else(|| KNEES.iter().find_map(saturating))
+            .ok_or(NO_RETURN)?;
         let edge = core.find_edge(&domain, &values).ok_or(TOO_LARGE)?;
         Ok(Self { edge: Arc::new(edge), ..core })
     }
 
     /// Tries other `sizes` for the counts, one at a time, as long as that shrinks the core.
-    fn smallest(within: &StateBox, laws: &[Law], mut sizes: Vec<f64>) -> Option<Self> {
+    fn smallest(within: &StateBox, laws: (&[Law], &[f64]), mut sizes: Vec<f64>) -> Option<Self> {
         let mut best = Self::shaped(within, laws, &sizes)?;
         let open: Vec<usize> = (0..sizes.len()).filter(|&slot| best.pulls[slot] > 0.0).collect();
         let steps = RESHAPINGS.iter().filter(|_| open.len() <= MOST_RESHAPED);
@@ -91,14 +108,22 @@ impl Core {
     }
 
     /// With no edge yet.
-    fn shaped(within: &StateBox, laws: &[Law], sizes: &[f64]) -> Option<Self> {
+    fn shaped(within: &StateBox, (laws, caps): (&[Law], &[f64]), sizes: &[f64]) -> Option<Self> {
         let lyapunov = Lyapunov::find(laws, &within.ranges, &within.is_count, sizes, Aim::Return)?;
         let pulls: Vec<f64> = lyapunov.drift.slopes.iter().map(|slope| 0.0 - slope).collect();
         let open = (0..pulls.len()).filter(|&slot| within.ranges[slot].high.is_infinite());
         let weakest = open.map(|slot| pulls[slot]).reduce(f64::min).filter(|&pull| pull > 0.0)?;
-        let level = MARGIN * lyapunov.drift.constant + (MARGIN - 1.0) * weakest;
+        let constant = lyapunov.drift.constant;
+        let capped = caps.iter().zip(&pulls).filter(|(cap, _)| cap.is_finite());
+        let strongest = capped.map(|(cap, pull)| cap * pull).fold(f64::INFINITY, f64::min);
+        let level =
+            (MARGIN * constant + (MARGIN - 1.0) * weakest).min(constant.midpoint(strongest));
+        (level > constant * (1.0 + LEVEL_ROUNDING)).then_some(())?;
+        let moves = laws.iter().map(|law| dot_in_order(&lyapunov.weights, &law.change).abs());
+        let longest = moves.fold(0.0, f64::max);
         let step = laws.iter().map(|law| -dot_in_order(&pulls, &law.change)).fold(0.0, f64::max);
-        Some(Self { within: within.clone(), lyapunov, pulls, level, step, edge: Arc::default() })
+        let (within, caps, edge) = (within.clone(), caps.to_vec(), Arc::default());
+        Some(Self { within, lyapunov, pulls, caps, level, step, longest, edge })
     }
 
     /// In proportion to the number of its states, roughly.
@@ -153,26 +178,53 @@ impl Core {
         (edge.len() == self.edge.len() && kinds.iter().all(|kind| !kind.1)).then_some(edge)
     }
 
+    /// The most that V is as `chain` is left.
+    fn highest(&self, chain: &Chain) -> f64 {
+        let heights = chain.map_states(|_, values| dot_in_order(&self.lyapunov.weights, values));
+        heights.into_iter().fold(0.0, f64::max) + self.lyapunov.step
+    }
+
+    /// The least rate at which V falls outside the core.
+    fn fall(&self) -> f64 {
+        self.level - self.lyapunov.drift.constant
+    }
+
     /// A bound on the expected time from leaving `chain` to entering the core.
     pub fn time_to_enter(&self, chain: &Chain) -> f64 {
-        let heights = chain.map_states(|_, values| dot_in_order(&self.lyapunov.weights, values));
-        let highest = heights.into_iter().fold(0.0, f64::max) + self.lyapunov.step;
-        highest / (self.level - self.lyapunov.drift.constant)
+        self.highest(chain) / self.fall()
     }
 
     /// Bounds on what is earned in that time, at `value` per unit of time.
     pub fn earned_to_enter(&self, chain: &Chain, value: &Expr) -> Result<Interval, &'static str> {
+        let (ranges, highest) = (&self.within.ranges, self.highest(chain));
+        let most = |side: Option<Polynomial>| {
+            self.earned(&Linear::above(&side?.with_limits(ranges), ranges)?, highest)
+        };
+        let envelope = self.within.envelope(value);
+        let low = -most(envelope.below_zero()).ok_or(TOO_STEEP)?;
+        Ok(Interval { low, high: most(envelope.above_zero()).ok_or(TOO_STEEP)? })
+    }
+
+    /// The most that is earned at `rate` on the way to the core, from where V is `highest`.
+    fn earned(&self, rate: &Linear, highest: f64) -> Option<f64> {
+        let steepest = |rate: &Linear, is_capped: bool, per: &[f64]| {
+            let slots = (0..per.len()).filter(|&at| self.caps[at].is_finite() == is_capped);
+            let sloped = slots.filter(|&slot| rate.slopes[slot] > 0.0);
+            sloped.map(|slot| rate.slopes[slot] / per[slot]).fold(0.0, f64::max)
+        };
         // Outside the core, V falls by at least a fixed share of the pull, and the pull is at least
         // the level. So a linear reward is at most a fixed multiple of the fall.
-        let at_level = |side: Option<Polynomial>| {
-            let ranges = &self.within.ranges;
-            let linear = Linear::above(&side?.with_limits(ranges), ranges)?;
-            let sloped = linear.slopes.iter().zip(&self.pulls).filter(|(slope, _)| **slope > 0.0);
-            let per_pull = sloped.map(|(slope, pull)| slope / pull).fold(0.0, f64::max);
-            Some(linear.constant + per_pull * self.level)
+        let pulled = |rate: &Linear| {
+            highest / self.fall()
+                * (rate.constant + steepest(rate, false, &self.pulls) * self.level)
         };
-        let (envelope, time) = (self.within.envelope(value), self.time_to_enter(chain));
-        let low = -time * at_level(envelope.below_zero()).ok_or(TOO_STEEP)?;
-        Ok(Interval { low, high: time * at_level(envelope.above_zero()).ok_or(TOO_STEEP)? })
+        let per_height = steepest(rate, true, &self.lyapunov.weights);
+        if per_height == 0.0 {
+            return Some(pulled(rate));
+        }
+        // A count with a cap is bounded by V, whose integral follows from the drift of its square.
+        let rise = self.lyapunov.rise.as_ref().filter(|x| steepest(x, true, &self.pulls) == 0.0)?;
+        let square = highest * highest + self.longest * (highest + 2.0 * pulled(rise));
+        Some(pulled(rate) + per_height * square / (2.0 * self.fall()))
     }
 }

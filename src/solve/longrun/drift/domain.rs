@@ -5,15 +5,13 @@ use super::laws::Law;
 use super::lyapunov::conserved_limit;
 use crate::chain::{Chain, Chains};
 use crate::expr::{Expr, Interval};
-use crate::network::{Phase, Reaction, System};
+use crate::network::{Phase, Reaction, System, Variable};
 use crate::solve::evolution::Kept;
 
 /// Each variable costs a linear program, and no chain with more than this is small enough to solve.
 const MOST_VARIABLES: usize = 200;
 /// A law is tried at each count from which it could step over a limit, up to this many.
 const LONGEST_STEP: f64 = 100.0;
-const ANY_COUNT: Interval = Interval { low: 0.0, high: f64::INFINITY };
-const ANY_NUMBER: Interval = Interval { low: f64::NEG_INFINITY, high: f64::INFINITY };
 
 /// A reaction, in each form that the phases give it.
 pub struct Firing {
@@ -41,6 +39,11 @@ impl Domain {
         for (state, _) in &system.starts {
             let ranges = within.ranges.iter_mut().zip(state);
             ranges.for_each(|(range, &value)| *range = hull(*range, Interval::point(value)));
+        }
+        for (range, &others) in
+            within.ranges.iter_mut().zip(system.unplaced.iter().flat_map(|own| &own.ranges))
+        {
+            *range = hull(*range, others);
         }
         let mut is_assigned = vec![false; system.variables.len()];
         let anywhere = anywhere(system);
@@ -99,7 +102,8 @@ impl Domain {
         }
         let changes: Vec<&[f64]> = domain.firings.iter().map(|firing| &firing.change[..]).collect();
         let most: Vec<f64> = start.ranges.iter().map(|range| range.high).collect();
-        let is_free = |slot: &usize| start.is_count[*slot] && !is_assigned[*slot];
+        let is_free =
+            |&slot: &usize| start.is_count[slot] && !is_assigned[slot] && most[slot].is_finite();
         let free: Vec<usize> = (0..seen.len()).filter(is_free).collect();
         let mut within = domain.within.clone();
         for &slot in &free {
@@ -163,6 +167,12 @@ pub fn is_never_negative(chains: &Chains, value: &Expr) -> bool {
         || Domain::from_start(chains).is_ok_and(|all| holds_in(&all.within))
 }
 
+/// Whether every variable has a limit, as far as can be shown.
+pub fn is_finite(chains: &Chains) -> bool {
+    let is_limited = |all: Domain| all.within.ranges.iter().all(|x| x.magnitude().is_finite());
+    Domain::from_start(chains).is_ok_and(is_limited)
+}
+
 /// Whether `condition` is false in every state that can be reached, as far as can be shown.
 pub fn is_never_true(chains: &Chains, condition: &Expr) -> bool {
     let within =
@@ -182,8 +192,7 @@ fn point(system: &System, state: &[f64]) -> StateBox {
 /// All states, whether they can be reached or not.
 pub fn anywhere(system: &System) -> StateBox {
     let is_count: Vec<bool> = system.variables.iter().map(|v| v.is_count).collect();
-    let ranges = is_count.iter().map(|&is_count| if is_count { ANY_COUNT } else { ANY_NUMBER });
-    StateBox { ranges: ranges.collect(), is_count }
+    StateBox { ranges: system.variables.iter().map(Variable::range).collect(), is_count }
 }
 
 /// The range of each variable in the kept states.

@@ -273,6 +273,21 @@ impl StateBox {
             .over(multiplied(Envelope::between(1.0, 1.0), &below), &self.ranges)
     }
 
+    /// No more than what `expr` has above the line, and no less than what it has below. Neither has a
+    /// negative term.
+    pub fn sides_of_ratio(&self, expr: &Expr) -> Option<[Polynomial; 2]> {
+        let mut sides = [Vec::new(), Vec::new()];
+        match (expr, expr.args()) {
+            (Expr::Apply(Op::Max, _), [law, Expr::Number(_)]) => factors(law, 0, &mut sides),
+            _ => factors(expr, 0, &mut sides),
+        }
+        let [above, below] = sides.map(|all| {
+            let product = self.envelope(&Expr::apply(Op::Times, all).fold_top());
+            product.is_never_negative().then_some(product)
+        });
+        Some([above?.low?, below?.above_zero()?])
+    }
+
     /// Whether `part` varies and is one term of `sum`, of which no term is negative.
     fn is_share_of(&self, part: &Expr, sum: &Expr) -> bool {
         matches!(sum, Expr::Apply(Op::Plus, _))

@@ -2,7 +2,7 @@
 
 use super::envelope::StateBox;
 use super::polynomial::{Polynomial, Term};
-use crate::expr::{Expr, Interval};
+use crate::expr::{Expr, Interval, Op};
 use crate::network::Reaction;
 
 /// A constant plus a multiple of each count.
@@ -13,12 +13,15 @@ pub struct Linear {
 }
 
 /// A reaction that can fire, in one phase or in any of several.
+#[derive(Clone)]
 pub struct Law {
     /// What firing adds to each variable.
     pub change: Vec<f64>,
     pub low: Linear,
     /// `None` if the propensity may grow faster than the counts.
     pub high: Option<Linear>,
+    /// Whether it stands for what several reactions add up to, and so says nothing of each alone.
+    pub is_net: bool,
 }
 
 impl Linear {
@@ -84,17 +87,26 @@ impl Law {
         touching: &[f64],
     ) -> Self {
         let envelope = within.envelope_during(&reaction.propensity, *times);
-        let low = envelope.low.and_then(|low| Linear::below(&low, touching));
+        let low = least(reaction, within, *times).and_then(|low| Linear::below(&low, touching));
         let low = low.and_then(|low| guarded(low, reaction, within));
         let high = envelope.high.and_then(|high| Linear::above(&high, &within.ranges));
-        Self { low: low.unwrap_or_else(|| Linear::zero(change.len())), high, change }
+        Self { low: low.unwrap_or_else(|| Linear::zero(change.len())), high, change, is_net: false }
     }
 
     /// Bounds that hold for both laws, which make the same change.
     pub fn either(self, other: Self) -> Self {
         let high = self.high.zip(other.high).map(|(a, b)| a.merged(&b, f64::max));
-        Self { low: self.low.merged(&other.low, f64::min), high, change: self.change }
+        Self { low: self.low.merged(&other.low, f64::min), high, ..self }
     }
+}
+
+/// No more than the propensity of `reaction`, where its guards hold.
+pub fn least(reaction: &Reaction, within: &StateBox, times: [f64; 2]) -> Option<Polynomial> {
+    let law = match (&reaction.propensity, reaction.propensity.args()) {
+        (Expr::Apply(Op::Max, _), [law, Expr::Number(0.0)] | [Expr::Number(0.0), law]) => law,
+        (law, _) => law,
+    };
+    within.envelope_during(law, times).low
 }
 
 /// Lowers `low` so that it is at most 0 wherever the reaction lacks a reactant.

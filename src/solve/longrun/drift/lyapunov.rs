@@ -36,8 +36,8 @@ pub struct Lyapunov {
     pub weights: Vec<f64>,
     /// At least the drift of V. It reads only the counts without a limit.
     pub drift: Linear,
-    /// Likewise if the reactions that lower V are left out.
-    pub rise: Linear,
+    /// Likewise if the reactions that lower V are left out, where each has a bound of its own.
+    pub rise: Option<Linear>,
     /// The most that one reaction adds to V.
     pub step: f64,
 }
@@ -63,7 +63,8 @@ impl Lyapunov {
         let steps = || laws.iter().map(|law| (law, dot_in_order(&weights, &law.change)));
         Some(Self {
             drift: drift(steps(), ranges)?,
-            rise: drift(steps().filter(|(_, step)| *step > 0.0), ranges)?,
+            rise: drift(steps().filter(|(_, step)| *step > 0.0), ranges)
+                .filter(|_| laws.iter().all(|law| !law.is_net)),
             step: steps().map(|(_, step)| step).fold(0.0, f64::max),
             weights,
         })

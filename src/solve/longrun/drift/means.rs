@@ -11,10 +11,11 @@ use super::domain::{Domain, anywhere, extent, hull};
 use super::envelope::{Envelope, StateBox};
 use super::laws::Linear;
 use super::lyapunov::{Aim, Lyapunov};
+use super::net;
 use super::polynomial::{Polynomial, Term};
 use crate::expr::{Expr, Interval};
 use crate::network::{Event, Phase};
-use crate::solve::evolution::Kept;
+use crate::solve::evolution::{Evolution, Kept};
 use crate::solve::matrix::vector::dot_in_order;
 
 /// The rates of growth that are tried, times the horizon. Past the last, e^(dt) is too large to use.
@@ -30,6 +31,7 @@ const NO_GROWTH_BOUND: &str =
     "no weighted sum of the counts was found whose growth has a bound, so the model may explode";
 const NO_RETURN: &str = "no weighted sum of the counts was found that falls whenever it is large";
 const UNBOUNDED_EVENT: &str = "an event may raise a count by an amount that has no known bound";
+const UNKNOWN_START: &str = "a few cells start or settle at counts that have no known bound";
 const NO_ENVELOPE: &str = "the value has no known bound in terms of the counts";
 
 /// Why a result is an estimate.
@@ -38,9 +40,11 @@ pub enum Obstacle {
     /// A proof may exist, but it costs more than an estimate, and has to be asked for.
     NotTried,
     /// A proof needs the chain to hold these states.
-    Needs(Core),
+    Needs(Box<Core>),
     /// No proof was found. The text says why.
     Because(&'static str),
+    /// The start is an estimate.
+    Start,
 }
 
 pub struct MeanBounds<'a> {
@@ -58,6 +62,8 @@ struct Growth {
     limited: f64,
     /// The most that V is in a kept state or next to one.
     highest: f64,
+    /// Whether that is only the mean of V for some mass, which says nothing of its powers.
+    has_partial_start: bool,
     /// By phase: its duration, and before it the most that events multiply V by and add to it.
     phases: Vec<(f64, [f64; 2])>,
 }
@@ -66,6 +72,11 @@ impl<'a> MeanBounds<'a> {
     /// For all times up to `horizon`, which may be infinite.
     pub fn new(states: &'a dyn Kept, horizon: f64) -> Self {
         Self { states, horizon, domain: OnceCell::new(), growth: OnceCell::new() }
+    }
+
+    /// For the time that `evolution` has reached. In the steady state, it knows its lost counts.
+    pub fn until_now(evolution: &'a dyn Evolution) -> Self {
+        Self::new(evolution.kept(), Some(evolution.time()).filter(|x| x.is_finite()).unwrap_or(0.0))
     }
 
     /// For each phase that matters: its number, the form that `value` has in it, and its times.
@@ -125,13 +136,25 @@ impl<'a> MeanBounds<'a> {
         self.beyond(value, self.kept(value))
     }
 
+    /// By slot, a range that holds it in every state that can be reached.
+    pub fn ranges(&self) -> Vec<Interval> {
+        if self.states.is_complete() { extent(self.states) } else { self.within().ranges }
+    }
+
+    fn domain(&self) -> &Result<Domain, &'static str> {
+        self.domain.get_or_init(|| Domain::from_start(self.states))
+    }
+
+    fn within(&self) -> StateBox {
+        let known = self.domain().as_ref().ok();
+        known.map_or_else(|| anywhere(self.states.system()), |domain| domain.within.clone())
+    }
+
     fn beyond(&self, value: &Expr, kept: Interval) -> Result<Interval, &'static str> {
         if self.states.is_complete() {
             return Ok(kept);
         }
-        let domain = self.domain.get_or_init(|| Domain::from_start(self.states));
-        let within =
-            domain.as_ref().map_or_else(|_| anywhere(self.states.system()), |d| d.within.clone());
+        let (domain, within) = (self.domain(), self.within());
         let forms = self.forms(value).take(if value.reads_time() { usize::MAX } else { 1 });
         let envelopes = forms.map(|(_, form, times)| within.envelope_during(&form, times));
         let envelope = envelopes.reduce(Envelope::either).unwrap_or_default();
@@ -158,7 +181,7 @@ impl Growth {
     fn new(states: &dyn Kept, domain: &Domain, horizon: f64) -> Result<Self, &'static str> {
         let (StateBox { ranges, is_count }, phases) = (&domain.within, &states.system().phases);
         let sizes = Vec::from_iter(extent(states).iter().map(|seen| seen.high.max(0.0) + 2.0));
-        let laws = domain.laws(&sizes);
+        let laws = net::laws(domain, &sizes);
         let find = |aim| Lyapunov::find(&laws, ranges, is_count, &sizes, aim);
         let lyapunov = if horizon.is_infinite() {
             find(Aim::Return).ok_or(NO_RETURN)?
@@ -178,7 +201,15 @@ impl Growth {
             });
         }
         highest += lyapunov.step;
-        let mut growth = Self { lyapunov, open, limited, highest, phases: Vec::new() };
+        if let Some(counts) = states.lost_counts() {
+            let weighed = (0..counts.len()).filter(|&slot| lyapunov.weights[slot] > 0.0);
+            let heights = weighed.map(|at| lyapunov.weights[at] * counts[at].min(ranges[at].high));
+            highest = highest.max(heights.sum());
+            highest.is_finite().then_some(()).ok_or(UNKNOWN_START)?;
+        }
+        let has_partial_start = states.lost_counts().is_some();
+        let mut growth =
+            Self { lyapunov, open, limited, highest, has_partial_start, phases: Vec::new() };
         for (at, phase) in phases.iter().enumerate().filter(|(_, p)| p.start.time <= horizon) {
             let previous = at.checked_sub(1).map(|previous| &phases[previous]);
             let jump = growth.jump(previous, phase, &domain.within).ok_or(UNBOUNDED_EVENT)?;
@@ -239,6 +270,9 @@ impl Growth {
             let rate = self.lyapunov.growth_rate(drift, &self.open);
             (0.0, drift.constant - rate.min(0.0) * self.limited, rate)
         } else {
+            let Some(rise) = rise.as_ref().filter(|_| !self.has_partial_start) else {
+                return f64::INFINITY;
+            };
             let steeper = (1.0 + 1.0 / (SHIFT * power)).powf(power - 1.0);
             let rate = self.lyapunov.growth_rate(rise, &self.open).max(0.0);
             (SHIFT * power * step, steeper * rise.constant, steeper * rate)

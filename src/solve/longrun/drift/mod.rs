@@ -11,9 +11,11 @@ mod lattice;
 mod laws;
 mod lyapunov;
 mod means;
+mod net;
 mod polynomial;
+mod saturation;
 
 pub use core_set::Core;
-pub use domain::{is_never_negative, is_never_true};
+pub use domain::{is_finite, is_never_negative, is_never_true};
 pub use escape::Escape;
 pub use means::{MeanBounds, Obstacle};

@@ -2,8 +2,8 @@
 
 mod stretches;
 
-use super::reward::reach::reach;
-use super::steady::classes::{Averaged, LongRun};
+use super::reward::reach::{earns_no_more, reach};
+use super::steady::classes::{Averaged, LongRun, Sought};
 use super::truth::{ByState, Side, indicator, padded, plain_truth};
 use crate::base::budget::Stopped;
 use crate::chain::{Chain, Chains, Rows, SINK};
@@ -70,6 +70,7 @@ impl<'a> Nested<'a> {
                 let ranges = self.ranges(formula)?;
                 Ok([0, 1].map(|side| ranges.iter().map(|r| [r.low, r.high][side]).collect()))
             }
+            Measure::SteadyDistribution { .. } => Ok([0.0, 1.0].map(|x| vec![x; self.chain.len()])),
             Measure::Filter(filter) => {
                 Ok(self.filter(filter)?.map(|end| vec![end; self.chain.len()]))
             }
@@ -121,7 +122,7 @@ impl<'a> Nested<'a> {
 
     fn long_run(&mut self, averaged: &Averaged) -> Result<ByState, Stopped> {
         let LongRun { classes, roles, class_of } =
-            LongRun::new(self.chains, averaged, self.effort)?;
+            LongRun::new(self.chains, &Sought::Mean(averaged), self.effort)?;
         for class in &classes {
             self.guesses.add(class.obstacle.clone());
             self.guesses.core = self.guesses.core.take().or(class.core.clone());
@@ -157,6 +158,15 @@ impl<'a> Nested<'a> {
                     .long_run(&Averaged { values: &[rates.clone(), rates], expr: Some(&value) });
             }
             Span::Reach(goal) => return self.until_reached(goal, &value),
+            Span::Total => {
+                let is_over = earns_no_more(self.chain, &rates);
+                let [mut low, high] = self.reached(&is_over, &value)?;
+                if !is_never_negative(self.chains, &value) {
+                    let endless = low.iter_mut().zip(&high).filter(|(_, high)| high.is_infinite());
+                    endless.for_each(|(low, _)| *low = f64::NEG_INFINITY);
+                }
+                return Ok([low, high]);
+            }
             Span::Instant(0.0) => return Ok([rates.clone(), rates]),
             Span::Cumulative(0.0) => return Ok([vec![0.0; rates.len()], vec![0.0; rates.len()]]),
             Span::Instant(time) => (*time, true),
@@ -183,21 +193,22 @@ impl<'a> Nested<'a> {
     /// A goal that holds in more states is reached sooner, and so earns less.
     pub fn until_reached(&mut self, goal: &StateFormula, value: &Expr) -> Result<ByState, Stopped> {
         let [surely, possibly] = self.truth(goal)?;
-        let mut solved = |goal: &[bool]| {
-            let reached = reach(self.chains, goal, value, &self.chains.starts(), self.effort)?;
-            self.guesses.add(reached.obstacle);
-            self.guesses.core = self.guesses.core.take().or(reached.core);
-            Ok(reached.values)
-        };
-        let [low, high] = solved(&surely)?;
+        let [low, high] = self.reached(&surely, value)?;
         if surely == possibly {
             return Ok([low, high]);
         }
         if !is_never_negative(self.chains, value) {
             return Ok([f64::NEG_INFINITY, f64::INFINITY].map(|end| vec![end; low.len()]));
         }
-        let [low, _] = solved(&possibly)?;
+        let [low, _] = self.reached(&possibly, value)?;
         Ok([low, high])
+    }
+
+    fn reached(&mut self, goal: &[bool], value: &Expr) -> Result<ByState, Stopped> {
+        let reached = reach(self.chains, goal, value, &self.chains.starts(), self.effort)?;
+        self.guesses.add(reached.obstacle);
+        self.guesses.core = self.guesses.core.take().or(reached.core);
+        Ok(reached.values)
     }
 
     /// The analysis has made sure that the chain holds every state that the filter may take.

@@ -15,16 +15,20 @@ use crate::expr::{Expr, Interval};
 use crate::property::{Reward, Span, StateFormula, Until};
 use crate::solve::answer::Guesses;
 use crate::solve::expectation::{Missing, WeightedSum};
-use crate::solve::longrun::drift::{Escape, MeanBounds, Obstacle, is_never_true};
+use crate::solve::longrun::drift::{
+    Escape, MeanBounds, Obstacle, is_never_negative, is_never_true,
+};
 use crate::solve::matrix::graph::closure;
 use crate::solve::{Answer, Bounds, Effort, Role};
-use reach::{CHANGES, or_one, reach};
+use reach::{CHANGES, earns_no_more, or_one, reach};
 use timed::TimedReward;
 
 /// The mass that runs off is a difference, and one above this is not its rounding.
 const SURELY_MISSED: f64 = 1e-9;
 /// Gains and losses are solved apart, and each is rounded outward on both sides.
 const ROUNDINGS: f64 = 4.0;
+
+const PARTIAL_START: &str = "a few cells start in states that were not kept";
 
 pub fn solve(
     chains: &Chains,
@@ -46,12 +50,27 @@ pub fn solve(
             Ok(Answer { has_escapes: true, ..Answer::new(Bounds::exactly(f64::INFINITY), effort) })
         }
         Span::Reach(goal) if goal.nested.is_empty() => {
-            until_reached(chains, goal, &reward.value, effort)
+            let holds =
+                |at: usize| plain_truth(&chains.phases[at], goal, &chains.system.phases[at]);
+            until_reached(chains, holds, &reward.value, effort)
+        }
+        Span::Total => {
+            let is_over = |at: usize| match at + 1 == chains.phases.len() {
+                true => earns_no_more(&chains.phases[at], &values_in(chains, at, &reward.value)),
+                false => vec![false; chains.phases[at].len()],
+            };
+            let mut answer = until_reached(chains, is_over, &reward.value, effort)?;
+            // Gains and losses that never end may add up to anything.
+            if answer.bounds.upper.is_infinite() && !is_never_negative(chains, &reward.value) {
+                answer.bounds = Bounds::ANY_NUMBER;
+            }
+            Ok(answer)
         }
         Span::Reach(goal) => {
             let mut nested = Nested::new(chains, 0, effort);
-            let [lower, upper] = at_start(chains, &nested.until_reached(goal, &reward.value)?);
-            Ok(Answer::new(Bounds { lower, upper, error: 0.0 }, effort).resting_on(nested.guesses))
+            let values = nested.until_reached(goal, &reward.value)?;
+            let bounds = at_start(chains, &values, Interval::ANYTHING);
+            Ok(Answer::new(bounds, effort).resting_on(nested.guesses))
         }
     }
 }
@@ -70,19 +89,19 @@ fn runs_off(chains: &Chains, goal: &StateFormula, effort: &Effort) -> bool {
             .is_ok_and(|missed| missed.has_escapes && missed.bounds.lower > SURELY_MISSED)
 }
 
-/// Follows the mass to the last phase, and weighs the values of its states.
+/// Follows the mass to the last phase, and weighs the values of its states. `goal` is by phase.
 fn until_reached(
     chains: &Chains,
-    goal: &StateFormula,
+    goal: impl Fn(usize) -> Vec<bool>,
     value: &Expr,
     effort: &Effort,
 ) -> Result<Answer, Stopped> {
     let mut forward = ForwardPass::new(chains, effort, false);
-    let goal_now =
-        |forward: &ForwardPass| plain_truth(forward.chain(), goal, forward.current_phase());
+    let goal_now = |forward: &ForwardPass| goal(forward.phase);
+    let is_partial = chains.system.has_partial_start();
     // The states in which the current phase may be entered, by the graph alone.
     let (mut entered, mut may_be_lost, mut earned) =
-        (Vec::from_iter(0..chains.starts().len() as u32), false, WeightedSum::default());
+        (Vec::from_iter(0..chains.starts().len() as u32), is_partial, WeightedSum::default());
     for (phase, next) in chains.system.phases.iter().skip(1).enumerate() {
         let (chain, duration) = (forward.chain(), chains.duration(phase, f64::INFINITY));
         let roles = roles(&[vec![true; chain.len()], goal_now(&forward)], true);
@@ -104,8 +123,9 @@ fn until_reached(
     let (missed, entered): (Vec<u32>, Vec<u32>) =
         entered.into_iter().partition(|&state| reached.roles[state as usize] == Role::No);
     // Where rates vary, the graph has paths that no run can take, so only mass shows a miss.
-    let has_missed =
-        |&state: &u32| !chains.system.varies() || forward.mass[state as usize] > missing.norm_error;
+    let has_missed = |&state: &u32| {
+        !(chains.system.varies() || is_partial) || forward.mass[state as usize] > missing.norm_error
+    };
     if missed.iter().any(has_missed) {
         return Ok(Answer::new(Bounds::exactly(f64::INFINITY), effort));
     }
@@ -114,7 +134,8 @@ fn until_reached(
     guesses.add(reached.obstacle.filter(|_| is_open));
     guesses.core = reached.core.filter(|_| is_open);
     // The search for a proof keeps more states, and may find that there are no others.
-    let obstacle = if effort.proves { Obstacle::Because(CHANGES) } else { Obstacle::NotTried };
+    let reason = if is_partial { PARTIAL_START } else { CHANGES };
+    let obstacle = if effort.proves { Obstacle::Because(reason) } else { Obstacle::NotTried };
     guesses.add(may_be_lost.then_some(obstacle));
 
     // Mass that the solver lost track of earns in the earlier phases, and then enters the last.

@@ -96,6 +96,14 @@ pub fn reach(
     Ok(Reach { values, roles, is_open, obstacle, core, rounding })
 }
 
+/// By state, whether it is sure that nothing more is earned at these `rates`.
+pub fn earns_no_more(chain: &Chain, rates: &[f64]) -> Vec<bool> {
+    // A state that earns counts like the sink, which may.
+    let roles =
+        Vec::from_iter(rates.iter().map(|&x| if x == 0.0 { Role::Live } else { Role::Lost }));
+    can_end_as(chain, &roles, Role::Lost).into_iter().map(|may_earn| !may_earn).collect()
+}
+
 /// Bounds on what is earned from the sink until the goal.
 fn beyond(
     chains: &Chains,
@@ -117,7 +125,7 @@ fn beyond(
         Ok(found) => found,
         Err(reason) => return Ok(Err(Obstacle::Because(reason))),
     };
-    let Some(edge) = core.edge_in(chain) else { return Ok(Err(Obstacle::Needs(core))) };
+    let Some(edge) = core.edge_in(chain) else { return Ok(Err(Obstacle::Needs(core.into()))) };
     if edge.iter().any(|&state| roles[state as usize] == Role::No) {
         return Ok(Err(Obstacle::Because(MAY_MISS)));
     }
@@ -130,7 +138,7 @@ fn beyond(
     Ok(if (high - low).is_finite() {
         Ok((Interval { low, high }, core))
     } else {
-        Err(Obstacle::Needs(core))
+        Err(Obstacle::Needs(core.into()))
     })
 }
 

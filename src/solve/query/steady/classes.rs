@@ -8,9 +8,8 @@ use crate::base::budget::Stopped;
 use crate::chain::{Chain, Chains, Rows, SINK};
 use crate::expr::{Expr, Interval};
 use crate::solve::longrun::drift::{Core, Obstacle};
-use crate::solve::longrun::excursions::{Attempt, TOO_WIDE, cycles};
+use crate::solve::longrun::excursions::{Attempt, Cycles, TOO_WIDE, cycles};
 use crate::solve::longrun::stationary::{self, Shares};
-use crate::solve::longrun::wide::Wide;
 use crate::solve::matrix::graph::components;
 use crate::solve::query::truth::{ByState, Side, padded};
 use crate::solve::transient::generator::{Direction, Generator};
@@ -36,6 +35,15 @@ pub struct Class {
     pub cut_weight: f64,
     /// For an estimate, the time in each state during those jumps.
     pub times: Vec<(u32, f64)>,
+    /// If the distribution is sought: the shares of its states, which leave out `mean.high` of it,
+    pub shares: Option<Shares>,
+    /// and by slot at least the mean of each count over that, if it is known.
+    pub lost_counts: Vec<f64>,
+}
+
+pub enum Sought<'a> {
+    Mean(&'a Averaged<'a>),
+    Distribution { with_means: bool },
 }
 
 /// What to take the long-run mean of, in the last phase.
@@ -54,37 +62,21 @@ pub struct LongRun {
 }
 
 impl LongRun {
-    pub fn new(chains: &Chains, averaged: &Averaged, effort: &Effort) -> Result<Self, Stopped> {
+    pub fn new(chains: &Chains, sought: &Sought, effort: &Effort) -> Result<Self, Stopped> {
         let chain = &chains.phases[chains.phases.len() - 1];
         let (roles, class_of) = (vec![Role::Live; chain.len()], vec![SINK; chain.len()]);
         let mut long_run = Self { classes: Vec::new(), roles, class_of };
-        // The size of the largest class that each state leads to, once its component is done.
-        let mut reach: Vec<Option<usize>> = vec![None; chain.len()];
         let mut effort = *effort;
-        for states in components(chain, |_| true) {
-            let (mut below, mut is_closed, mut has_interior) = (0, true, false);
-            for &state in &states {
-                let outside = |(to, _)| reach.get(to as usize).copied().unwrap_or(Some(0));
-                let largest = chain.row(state).filter_map(outside).max();
-                below = below.max(largest.unwrap_or(0));
-                is_closed &= largest.is_none();
-                has_interior |= largest.is_none();
-            }
-            let is_class = is_closed || has_interior && below < states.len().div_ceil(LOOSE_END);
-            let size = if is_closed { usize::MAX } else { states.len() };
-            states
-                .iter()
-                .for_each(|&s| reach[s as usize] = Some(if is_class { size } else { below }));
-            if !is_class {
-                continue;
-            }
+        for (states, is_closed) in classes(chain) {
             for &state in &states {
                 long_run.roles[state as usize] = Role::Yes;
                 long_run.class_of[state as usize] = long_run.classes.len() as u32;
             }
-            let class = match is_closed {
-                true => closed(chain, states, averaged.values, &effort)?,
-                false => cut(chains, states, averaged, &effort)?,
+            let class = match sought {
+                Sought::Mean(averaged) if is_closed => {
+                    closed(chain, states, averaged.values, &effort)?
+                }
+                _ => by_shares(chains, (states, is_closed), sought, &effort)?,
             };
             // One class without a proof makes the others' proofs useless.
             effort.proves &= class.obstacle.is_none();
@@ -94,9 +86,31 @@ impl LongRun {
     }
 }
 
+/// The states of each class, and whether no transition leaves it.
+pub fn classes(chain: &Chain) -> Vec<(Vec<u32>, bool)> {
+    // The size of the largest class that each state leads to, once its component is done.
+    let mut reach: Vec<Option<usize>> = vec![None; chain.len()];
+    let class = |states: Vec<u32>| {
+        let (mut below, mut is_closed, mut has_interior) = (0, true, false);
+        for &state in &states {
+            let outside = |(to, _)| reach.get(to as usize).copied().unwrap_or(Some(0));
+            let largest = chain.row(state).filter_map(outside).max();
+            below = below.max(largest.unwrap_or(0));
+            is_closed &= largest.is_none();
+            has_interior |= largest.is_none();
+        }
+        let is_class = is_closed || has_interior && below < states.len().div_ceil(LOOSE_END);
+        let size = if is_closed { usize::MAX } else { states.len() };
+        states.iter().for_each(|&s| reach[s as usize] = Some(if is_class { size } else { below }));
+        is_class.then_some((states, is_closed))
+    };
+    components(chain, |_| true).into_iter().filter_map(class).collect()
+}
+
 impl Class {
-    fn proven(mean: Interval, core: Option<Core>) -> Self {
-        Self { mean, core, obstacle: None, cut_weight: 0.0, times: Vec::new() }
+    fn proven(mean: Interval) -> Self {
+        let (core, obstacle, cut_weight, times, shares, lost_counts) = Default::default();
+        Self { mean, core, obstacle, cut_weight, times, shares, lost_counts }
     }
 }
 
@@ -108,17 +122,13 @@ fn extent(states: &[u32], values: &[f64]) -> Interval {
     }
 }
 
-fn weighted(shares: &Shares, of: impl Fn(u32) -> f64) -> Wide {
-    shares.states.iter().zip(&shares.shares).map(|(&state, &share)| share * of(state)).sum()
-}
-
 /// Bounds on the mean of `values` under `shares`.
 fn mean(shares: &Shares, values: &ByState) -> Interval {
     let most = |side: Side, sign: f64| {
         let signed = |state: u32| sign * values[side][state as usize];
         let Interval { low, high } = extent(&shares.states, &values[side]);
-        let gains = weighted(shares, signed).above() * (1.0 + shares.rounding);
-        let losses = weighted(shares, |state| -signed(state)).below() * (1.0 - shares.rounding);
+        let gains = shares.mean(signed).above() * (1.0 + shares.rounding);
+        let losses = shares.mean(|state| -signed(state)).below() * (1.0 - shares.rounding);
         (sign * (gains - losses + shares.underflow * high.max(-low))).clamp(low, high) + 0.0
     };
     Interval { low: most(0, -1.0), high: most(1, 1.0) }
@@ -139,53 +149,58 @@ fn closed(
         let side = |side: Side| averaged(chain, &states, &values[side], side, effort);
         Interval { low: side(0)?, high: side(1)? }
     };
-    Ok(Class::proven(mean, None))
+    Ok(Class::proven(mean))
 }
 
-fn cut(
+fn by_shares(
     chains: &Chains,
-    states: Vec<u32>,
-    averaged: &Averaged,
+    (states, is_closed): (Vec<u32>, bool),
+    sought: &Sought,
     effort: &Effort,
 ) -> Result<Class, Stopped> {
     let chain = &chains.phases[chains.phases.len() - 1];
     let (proof, shares) = match stationary::exact(chain, &states, effort)? {
-        Some(shares) if effort.proves => (prove(chains, &shares, averaged, effort)?, shares),
+        Some(shares) if is_closed => {
+            return Ok(Class { shares: Some(shares), ..Class::proven(Interval::ZERO) });
+        }
+        Some(shares) if effort.proves => (prove(chains, &shares, sought, effort)?, shares),
         Some(shares) => (Err(Obstacle::NotTried), shares),
         None => (Err(Obstacle::Because(TOO_WIDE)), stationary::estimated(chain, &states, effort)?),
     };
     let obstacle = match proof {
-        Ok((mean, core)) => return Ok(Class::proven(mean, Some(core))),
+        Ok(class) => return Ok(class),
         Err(obstacle) => obstacle,
     };
-    let span = JUMPS / weighted(&shares, |state| chain.exit_rate(state)).above();
-    let inside: foldhash::HashSet<u32> = states.iter().copied().collect();
-    let cut = |state| chain.row(state).filter(|(to, _)| !inside.contains(to)).map(|e| e.1).sum();
+    let span = JUMPS / shares.mean(|state| chain.exit_rate(state)).above();
+    let mut is_inside = vec![false; chain.len()];
+    states.iter().for_each(|&state| is_inside[state as usize] = true);
+    let is_cut = |(to, _): &(u32, f64)| is_inside.get(*to as usize) != Some(&true);
+    let cut = |state| chain.row(state).filter(is_cut).map(|(_, rate)| rate).sum();
     let times = shares.shares.iter().map(|&share| (share * span).nearest());
-    Ok(Class {
-        mean: mean(&shares, averaged.values),
+    let estimate = Class {
         obstacle: Some(obstacle),
-        cut_weight: (weighted(&shares, cut) * span).nearest(),
+        cut_weight: (shares.mean(cut) * span).nearest(),
         times: shares.states.iter().copied().zip(times).collect(),
-        core: None,
+        ..Class::proven(Interval::ZERO)
+    };
+    Ok(match sought {
+        Sought::Mean(averaged) => Class { mean: mean(&shares, averaged.values), ..estimate },
+        Sought::Distribution { .. } => Class { shares: Some(shares), ..estimate },
     })
 }
 
 /// Counts cycles from the state that is visited most often by the estimate.
-fn prove(
-    chains: &Chains,
-    estimate: &Shares,
-    averaged: &Averaged,
-    effort: &Effort,
-) -> Attempt<(Interval, Core)> {
+fn prove(chains: &Chains, estimate: &Shares, sought: &Sought, effort: &Effort) -> Attempt<Class> {
     let chain = &chains.phases[chains.phases.len() - 1];
     let states = estimate.states.iter().zip(&estimate.shares);
     let visits = states.map(|(&state, &share)| (state, (share * chain.exit_rate(state)).nearest()));
     let anchor = visits.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(state, _)| state);
     let found = Core::find(chains, anchor, anchor).and_then(|core| {
-        let to_core = match averaged.expr {
-            Some(value) => core.earned_to_enter(chain, value)?,
-            None => Interval { low: 0.0, high: core.time_to_enter(chain) },
+        let to_core = match sought {
+            Sought::Mean(Averaged { expr: Some(value), .. }) => {
+                core.earned_to_enter(chain, value)?
+            }
+            _ => Interval { low: 0.0, high: core.time_to_enter(chain) },
         };
         Ok((core, to_core))
     });
@@ -193,11 +208,31 @@ fn prove(
         Ok(found) => found,
         Err(reason) => return Ok(Err(Obstacle::Because(reason))),
     };
-    let proof = cycles(chain, (&core, anchor), averaged.values, to_core, effort)?;
-    Ok(proof.map(|mean| match averaged.expr {
-        Some(_) => (mean, core),
-        None => (Interval { low: mean.low.max(0.0), high: mean.high.min(1.0) }, core),
-    }))
+    let proof = cycles(chain, (&core, anchor), effort, |cycles| match sought {
+        Sought::Mean(Averaged { values, expr }) => {
+            let Interval { low, high } = cycles.mean(values, to_core)?;
+            let [least, most] = if expr.is_some() { [low, high] } else { [0.0, 1.0] };
+            Ok(Class::proven(Interval { low: low.max(least), high: high.min(most) }))
+        }
+        &Sought::Distribution { with_means } => placed(chain, cycles, with_means.then_some(&core)),
+    })?;
+    Ok(proof.map(|class| Class { core: Some(core), ..class }))
+}
+
+/// A lower bound on the share of each kept state, and with a `core` the counts of the rest.
+fn placed(chain: &Chain, cycles: &Cycles, core: Option<&Core>) -> Result<Class, Stopped> {
+    let (outside, mut shares) = (cycles.time_outside(), cycles.shares.clone());
+    shares.shares.iter_mut().for_each(|share| *share = *share * (1.0 + outside).recip());
+    let lost = if outside.is_finite() { outside / (1.0 + outside) } else { 1.0 };
+    let most = |slot: usize| match core.map(|core| core.earned_to_enter(chain, &Expr::Slot(slot))) {
+        Some(Ok(to_core)) if lost < 1.0 => cycles.mean_of_rest(&chain.column(slot), to_core.high),
+        _ => Ok(f64::INFINITY),
+    };
+    Ok(Class {
+        shares: Some(shares),
+        lost_counts: (0..chain.slots()).map(most).collect::<Result<_, _>>()?,
+        ..Class::proven(Interval { low: 0.0, high: lost })
+    })
 }
 
 /// In a closed class, the long-run mean lies between the least and the greatest mean, over all

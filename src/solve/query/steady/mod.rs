@@ -1,6 +1,7 @@
 //! The long run from the initial state: the mean in each class, times the chance to end up in it.
 
 pub mod classes;
+pub mod resting;
 
 use super::backward::Nested;
 use super::forward::ForwardPass;
@@ -9,13 +10,14 @@ use crate::base::budget::Stopped;
 use crate::chain::{Chains, Rows, SINK};
 use crate::expr::{Expr, Interval};
 use crate::property::StateFormula;
-use crate::solve::answer::Guesses;
+use crate::solve::answer::{Guesses, SteadyState};
 use crate::solve::evolution::run_through;
 use crate::solve::expectation::{KeptMean, Missing};
+use crate::solve::longrun::drift::MeanBounds;
 use crate::solve::longrun::wide::Wide;
 use crate::solve::matrix::graph::role_of;
 use crate::solve::{Absorbed, Answer, Bounds, Effort, Role};
-use classes::{Averaged, Class, LongRun};
+use classes::{Averaged, Class, LongRun, Sought};
 
 /// Where the mass ends up.
 struct Settled {
@@ -33,7 +35,7 @@ pub fn share(chains: &Chains, formula: &StateFormula, effort: &Effort) -> Result
     let values = nested.truth(formula)?.map(|truth| indicator(&truth));
     let averaged = Averaged { values: &values, expr: None };
     let Settled { classes, mut absorbed, answer } =
-        settle(chains, &averaged, &mut nested.guesses, effort)?;
+        settle(chains, &Sought::Mean(&averaged), &mut nested.guesses, effort)?;
     for (Class { mean, .. }, weight) in classes {
         absorbed.yes += (Wide::from(weight) * mean.low).above();
         absorbed.lost += (Wide::from(weight) * (mean.high - mean.low)).above();
@@ -49,7 +51,7 @@ pub fn mean(chains: &Chains, value: &Expr, effort: &Effort) -> Result<Answer, St
     let (value, values) = (value.at_time(phase.clock), chains.phases[last].evaluate(value, phase));
     let averaged = Averaged { values: &[values.clone(), values], expr: Some(&value) };
     let Settled { classes, absorbed, answer } =
-        settle(chains, &averaged, &mut nested.guesses, effort)?;
+        settle(chains, &Sought::Mean(&averaged), &mut nested.guesses, effort)?;
     let missing = Missing::from(absorbed);
     let outside = match missing.total() > 0.0 {
         true => nested.outside(&value, f64::INFINITY),
@@ -64,15 +66,46 @@ pub fn mean(chains: &Chains, value: &Expr, effort: &Effort) -> Result<Answer, St
     Ok(Answer { bounds, ..answer }.resting_on(nested.guesses))
 }
 
+/// The share of the long run in each kept state. The bounds are on the share that this leaves out.
+pub fn distribution(chains: &Chains, with_means: bool, effort: &Effort) -> Result<Answer, Stopped> {
+    let mut guesses = Guesses::default();
+    let Settled { classes, absorbed, answer } =
+        settle(chains, &Sought::Distribution { with_means }, &mut guesses, effort)?;
+    let (chain, mut missing) = (&chains.phases[chains.phases.len() - 1], Missing::from(absorbed));
+    let on_the_way = MeanBounds::new(chains, f64::INFINITY);
+    let lost_count = |slot: usize| match (missing.total() > 0.0, with_means && effort.proves) {
+        (false, _) => 0.0,
+        (_, true) => on_the_way.proven(&Expr::Slot(slot)).map_or(f64::INFINITY, |mean| mean.high),
+        (_, false) => f64::INFINITY,
+    };
+    let mut lost_counts = Vec::from_iter((0..chain.slots()).map(lost_count));
+    let (mut mass, mut rounding) = (vec![0.0; chain.len()], 0.0f64);
+    for (class, weight) in classes {
+        let Some(shares) = class.shares else { continue };
+        for (&state, &share) in shares.states.iter().zip(&shares.shares) {
+            mass[state as usize] = (share * weight).nearest();
+        }
+        missing.lost += (Wide::from(weight) * class.mean.high).above();
+        missing.norm_error += shares.underflow;
+        rounding = rounding.max(shares.rounding);
+        lost_counts.iter_mut().zip(class.lost_counts).for_each(|(most, own)| *most = most.max(own));
+    }
+    missing.rounding += rounding;
+    let error = missing.dropped + missing.norm_error;
+    let bounds = Bounds { lower: 0.0, upper: missing.total(), error };
+    let steady = Some(Box::new(SteadyState { mass, missing, lost_counts }));
+    Ok(Answer { bounds, steady, ..answer }.resting_on(guesses))
+}
+
 fn settle(
     chains: &Chains,
-    averaged: &Averaged,
+    sought: &Sought,
     guesses: &mut Guesses,
     effort: &Effort,
 ) -> Result<Settled, Stopped> {
     let mut forward = ForwardPass::new(chains, effort, false);
     run_through(&mut forward, &mut [], f64::INFINITY);
-    let LongRun { classes, roles, class_of } = LongRun::new(chains, averaged, effort)?;
+    let LongRun { classes, roles, class_of } = LongRun::new(chains, sought, effort)?;
     let (mut weights, mut lost) = (vec![0.0; classes.len()], 0.0);
     let mut arrive = |state: u32, mass: f64| match class_of.get(state as usize) {
         Some(&SINK) => {}
@@ -91,7 +124,8 @@ fn settle(
         guesses.cut_weight += weight * class.cut_weight;
         // The way into the classes may lose more than they do, and then it has to grow first.
         let Interval { low, high } = class.mean;
-        let size = if averaged.expr.is_some() { high.max(-low) } else { 1.0 };
+        let is_quantity = matches!(sought, Sought::Mean(Averaged { expr: Some(_), .. }));
+        let size = if is_quantity { high.max(-low) } else { 1.0 };
         if weight * (high - low) > absorbed.lost * size {
             guesses.core = guesses.core.take().or(class.core.clone());
         }
