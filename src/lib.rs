@@ -51,13 +51,15 @@ pub use base::progress::{Observer, Progress};
 pub use base::tally::{MethodStatistics, Statistics};
 pub use export::Format;
 pub use infer::likelihood::{Cell, LogLikelihood};
-pub use network::{Description, EventDescription, Lump, ReactionDescription, SpeciesDescription};
+pub use network::{
+    Description, EventDescription, FastBinding, Lump, ReactionDescription, SpeciesDescription,
+};
 pub use plan::model::Model;
 pub use property::Property;
 pub use report::{
     Approximation, ChainSize, CoursePoint, Distribution, DistributionRow, Found, IndicatorBounds,
     Kind, Moments, Outcome, Point, PrismBounds, Provenance, Report, Sensitivity,
-    SimulatedDistribution, SimulatedMoments, Verdict,
+    SimulatedDistribution, SimulatedMoments, SimulatedPoint, Verdict,
 };
 pub use sbml::ReadOptions;
-pub use simulate::Simulation;
+pub use simulate::{Simulation, SimulationMethod};

@@ -47,8 +47,8 @@ pub struct Report {
     /// Like `distributions`, from simulated runs.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub simulated_distributions: Vec<SimulatedDistribution>,
-    /// Whether the rates themselves were computed numerically, so that not even the distributions
-    /// are proven.
+    /// Whether the rates themselves were computed numerically or rest on an equilibrium, so that not
+    /// even the distributions are proven.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub estimated_rates: bool,
     /// The files that were written.
@@ -254,6 +254,9 @@ pub struct Outcome {
     /// The bounds with the time bound set to each time of the course.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub course: Vec<CoursePoint>,
+    /// Like `course`, from the runs of `simulation`.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub simulated_course: Vec<SimulatedPoint>,
     /// How the value responds to each parameter, if that was asked for.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub sensitivities: Vec<Sensitivity>,
@@ -281,6 +284,14 @@ pub struct Found {
     pub true_above: bool,
     /// Whether both verdicts are proven.
     pub kind: Kind,
+}
+
+impl Outcome {
+    /// Whether it has a course of either kind.
+    #[cfg(feature = "cli")]
+    pub(crate) fn has_course(&self) -> bool {
+        !self.course.is_empty() || !self.simulated_course.is_empty()
+    }
 }
 
 /// How a result responds to one parameter. These are estimates.
@@ -363,6 +374,23 @@ pub struct CoursePoint {
     /// The upper bound.
     #[serde(serialize_with = "any_bound")]
     pub upper: f64,
+}
+
+/// An estimate from simulated runs at one time.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct SimulatedPoint {
+    /// The time bound.
+    pub time: f64,
+    /// The estimate.
+    #[serde(serialize_with = "any_bound")]
+    pub estimate: f64,
+    /// The lower end of its 99% interval.
+    #[serde(serialize_with = "any_bound")]
+    pub low: f64,
+    /// Its upper end.
+    #[serde(serialize_with = "any_bound")]
+    pub high: f64,
 }
 
 /// Estimates from the mass that stayed in the chain.

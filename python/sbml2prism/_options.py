@@ -21,6 +21,7 @@ class Options(TypedDict, total=False):
     time: float | Literal["steady"] | None
     step: float | None
     simulate: int | None
+    rare: bool
     seed: int | None
     sensitivity: bool | Names | None
     find: str | None
@@ -37,6 +38,7 @@ class Options(TypedDict, total=False):
     counts: bool
     units: bool
     combinatorial: bool
+    fast: bool | Names | None
     entry: str | None
     allow_outside_files: bool
     format: Names | None

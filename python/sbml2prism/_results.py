@@ -21,12 +21,16 @@ def stop_note(stopped: str | None) -> str:
 
 @dataclass(frozen=True)
 class Simulation:
-    """An estimate from `runs` simulated runs, with a 99% interval from `low` to `high`."""
+    """An estimate from `runs` simulated runs, with a 99% interval from `low` to `high`.
+
+    `method` is "direct" for plain runs, or "splitting" for a rare event.
+    """
 
     runs: int
     estimate: float
     low: float
     high: float
+    method: str = "direct"
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,9 @@ class Result:
         lower, upper: None with `no_solve`.
         verdict: For a property with a threshold, True or False. None while it is undecided.
         course: With `step`, a row of time, lower and upper for each time.
-        simulation: With `simulate`, or where the bounds stayed wide.
+        simulation: With `simulate` or `rare`, or where the bounds stayed wide.
+        simulated_course: With `step` and a simulation, a row of time, estimate, low and high for
+            each time.
         sensitivities: With `sensitivity`, one for each parameter.
         indicator: With `tol`, if the run went on without that chain, its `states`, `lower` and
             `upper`.
@@ -80,6 +86,7 @@ class Result:
     _text: str = field(default="")
     indicator: Json | None = None
     error: str | None = None
+    simulated_course: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 4)))
 
     def __repr__(self) -> str:
         return self._text + (f"\n  stopped early ({self.stopped})" if self.stopped else "")
@@ -120,7 +127,10 @@ def _result(entry: Json, text: str, stopped: str | None) -> Result:
     course = [
         [number(p[key]) for key in ("time", "lower", "upper")] for p in entry.get("course", [])
     ]
-    seen = entry.get("simulation")
+    seen, figures = entry.get("simulation"), ("estimate", "low", "high")
+    simulated = [
+        [number(p[key]) for key in ("time", *figures)] for p in entry.get("simulated_course", [])
+    ]
     return Result(
         property=entry["property"],
         name=entry.get("name"),
@@ -130,8 +140,8 @@ def _result(entry: Json, text: str, stopped: str | None) -> Result:
         upper=number(entry["upper"]) if "upper" in entry else None,
         verdict=entry.get("verdict"),
         course=np.array(course, dtype=float).reshape(-1, 3),
-        simulation=seen
-        and Simulation(seen["runs"], *(number(seen[key]) for key in ("estimate", "low", "high"))),
+        simulation=seen and Simulation(**{**seen, **{key: number(seen[key]) for key in figures}}),
+        simulated_course=np.array(simulated, dtype=float).reshape(-1, 4),
         sensitivities=[
             Sensitivity(
                 s["id"], *(number(s.get(key)) for key in ("value", "derivative", "elasticity"))

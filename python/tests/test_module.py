@@ -45,7 +45,8 @@ def test_sweeps_courses_verdicts_and_simulations() -> None:
     assert [(r.set, r.verdict) for r in swept] == [({"k": 1}, True), ({"k": 4}, False)]
     expected = [[time, *[np.exp(-mean(time))] * 2] for time in range(3)]
     np.testing.assert_allclose(swept[1].course, expected, atol=2e-9)
-    assert swept[1].simulation.runs == 500
+    assert swept[1].simulation.runs == 500 and swept[1].simulation.method == "direct"
+    assert swept[1].simulated_course[:, 0].tolist() == [0, 1, 2]
 
 
 def test_distributions_and_moments_come_in_the_order_of_their_times() -> None:

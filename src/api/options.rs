@@ -52,6 +52,9 @@ pub struct Options {
     /// Also estimate each result from this many simulated runs. With `None`, results that miss their
     /// target get an estimate all the same; with 0, they do not.
     pub simulate: Option<u64>,
+    /// Simulate probabilities by splitting, which suits rare events. With no number of runs in
+    /// `simulate`, it goes on until the interval is narrow.
+    pub rare: bool,
     /// The seed of the simulation.
     pub seed: u64,
     /// The folder to write files to. With `None`, none are written.
@@ -82,6 +85,9 @@ pub struct Options {
     pub units: bool,
     /// Read `k*X^2` for `2 X` as `k*X*(X - 1)`, as stochastic simulators do.
     pub combinatorial: bool,
+    /// The reversible reactions to take as infinitely fast; an empty list means those that are far
+    /// faster than all others. Every result is then an estimate.
+    pub fast: Option<Vec<String>>,
     /// Names that the model uses without defining them, and that mean time.
     pub time_names: Vec<String>,
     /// Constants to leave without a value in a `.sm`.
@@ -207,6 +213,10 @@ impl Options {
                 format!("the sweep has more than the limit of {} points", limits::SWEEP_POINTS);
             problems
                 .push(Problem::new(cause, "take fewer values, or spread them over several runs"));
+        }
+        if self.rare && self.simulate == Some(0) {
+            let cause = "--rare asks for simulated runs, and --simulate 0 for none";
+            problems.push(Problem::new(cause, "leave out one of them"));
         }
         Error::check(problems)
     }

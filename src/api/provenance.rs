@@ -80,10 +80,10 @@ fn arguments(model: &Model, options: &Options, shown: impl Fn(&Path) -> String) 
     #[rustfmt::skip]
     let Options {
         properties, time, times, step, moments, distributions, simulate, seed, sensitivity,
-        find,
+        find, rare,
         window, rel_window, tol,
         set, settle, before, time_names, keep, keep_all, scale, round, ignore_volumes, split_reversible, one_way,
-        counts, units, combinatorial,
+        counts, units, combinatorial, fast,
         formats, undefined, phases, lump, no_solve, max_states, max_memory, timeout,
         no_constraints: _, out: _, run_prism: _, prism: _, prism_args: _, threads: _,
         keep_going: _,
@@ -104,6 +104,7 @@ fn arguments(model: &Model, options: &Options, shown: impl Fn(&Path) -> String) 
     words.ids("--moments", moments);
     words.each("--distribution", distributions.iter().map(|ids| ids.join(",")));
     words.each("--simulate", simulate);
+    words.switch("--rare", *rare);
     words.each("--seed", Some(seed).filter(|&&seed| seed != 0));
     words.ids("--sensitivity", sensitivity);
     words.each(
@@ -124,6 +125,7 @@ fn arguments(model: &Model, options: &Options, shown: impl Fn(&Path) -> String) 
     words.each("--keep", keep);
     words.each("--scale", scale.map(number));
     words.each("--one-way", one_way);
+    words.ids("--fast", fast);
     words.each("--entry", &model.read_options.entry);
     let formats: Vec<&str> = formats.iter().copied().map(Format::name).collect();
     words.each("--format", Some(formats.join(",")).filter(|list| !list.is_empty()));

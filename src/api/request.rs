@@ -123,6 +123,7 @@ fn planning(options: &Options) -> plan::Planning {
         times,
         moments: options.moments.clone(),
         distributions: options.distributions.clone(),
+        unfolds: true,
         keep: options.keep.clone(),
         keep_all: options.keep_all,
         sensitivity: options.sensitivity.clone(),
@@ -151,6 +152,7 @@ fn reading(options: &Options) -> network::Reading {
         units: options.units,
         combinatorial: options.combinatorial,
         time_names: options.time_names.clone(),
+        fast: options.fast.clone(),
         open: options.undefined.clone(),
     }
 }
@@ -158,6 +160,7 @@ fn reading(options: &Options) -> network::Reading {
 fn runs(options: &Options) -> Runs {
     match options.simulate {
         Some(0) => Runs::None,
+        runs if options.rare => Runs::Rare(runs),
         Some(runs) => Runs::Asked(runs),
         None if options.no_solve => Runs::None,
         None => Runs::WhereShort,

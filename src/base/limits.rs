@@ -20,6 +20,10 @@ pub const FLAT_ELEMENTS: usize = 5_000_000;
 pub const EVENT_CASCADE: usize = 10_000;
 /// Outcomes of those executions, over all their orders and draws.
 pub const OUTCOMES: usize = 1_000_000;
+/// States of the fast reactions that one formula is averaged over.
+pub const EQUILIBRIUM_STATES: usize = 1_000_000;
+/// The same where they run in a cycle, so that their chain has to be solved.
+pub const CIRCULATING_STATES: usize = 1_000;
 /// Terms of a reversible law with its products multiplied out.
 pub const LAW_TERMS: usize = 4_000;
 /// Phases that timed events and piecewise laws cut time into.

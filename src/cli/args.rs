@@ -64,6 +64,9 @@ pub struct Args {
     /// Also estimate by N simulated runs; 0 for none, even where the bounds stay wide
     #[arg(long, value_name = "N", value_parser = values::count, help_heading = "Questions")]
     simulate: Option<usize>,
+    /// Simulate probabilities by splitting, which suits rare events
+    #[arg(long, help_heading = "Questions")]
+    rare: bool,
     /// The seed of the simulation
     #[arg(long, value_name = "S", default_value_t = 0, help_heading = "Questions")]
     seed: u64,
@@ -126,6 +129,9 @@ pub struct Args {
     /// Read k*X^2 for 2 X as k*X*(X - 1), as stochastic simulators do
     #[arg(long, help_heading = "Model")]
     combinatorial: bool,
+    /// Take these bindings to be in equilibrium, for estimates [default: those far faster than the rest]
+    #[arg(long, value_name = "IDS", num_args = 0..=1, require_equals = true, help_heading = "Model")]
+    fast: Option<Vec<String>>,
     /// The model to take from an archive that has several
     #[arg(long, value_name = "NAME", help_heading = "Model")]
     entry: Option<String>,
@@ -237,6 +243,7 @@ impl Args {
         options.moments = self.moments.as_deref().map(trimmed);
         options.distributions = self.distribution.iter().map(ids).collect();
         (options.simulate, options.seed) = (self.simulate.map(|runs| runs as u64), self.seed);
+        options.rare = self.rare;
         for setting in self.set.iter().cloned() {
             match setting {
                 Setting::Values(name, values) => options.set.push((name, values)),
@@ -248,6 +255,7 @@ impl Args {
         (options.one_way, options.undefined) = (trimmed(&self.one_way), trimmed(&self.undefined));
         (options.counts, options.units) = (self.counts, self.units);
         options.combinatorial = self.combinatorial;
+        options.fast = self.fast.as_deref().map(trimmed);
         (options.phases, options.lump) = (self.phases, self.lump);
         (options.settle, options.before) = (self.settle, self.before.clone());
         options.keep_going = true;

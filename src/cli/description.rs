@@ -1,6 +1,6 @@
 //! The model as it was understood, for people.
 
-use crate::Report;
+use crate::{Lump, Report};
 
 use super::summary::aligned;
 use crate::base::text::{number, printable};
@@ -38,8 +38,8 @@ pub fn text(report: &Report) -> String {
             format!("when {}{delay}: {}", event.trigger, event.assignments.join(", ")),
         ]
     });
-    let lumps =
-        model.lumped.iter().map(|lump| vec![format!("{} = {}", lump.id, lump.members.join(" + "))]);
+    let sum = |lump: &Lump| vec![format!("{} = {}", lump.id, lump.members.join(" + "))];
+    let totals = model.fast.iter().flat_map(|fast| &fast.totals);
     let lines = |title, all: &[String]| section(title, all.iter().map(|line| vec![line.clone()]));
     [
         format!("Model {}\n", printable(model.id.as_deref().unwrap_or("(no id)"))),
@@ -49,7 +49,8 @@ pub fn text(report: &Report) -> String {
         section("Events", events),
         lines("Properties", &model.properties),
         lines("Sliced away, as no question depends on them", &model.sliced_away),
-        section("Lumped", lumps),
+        section("Totals of the fast reactions", totals.map(sum)),
+        section("Lumped", model.lumped.iter().map(sum)),
         lines("Notes", &report.warnings),
     ]
     .concat()

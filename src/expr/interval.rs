@@ -176,10 +176,12 @@ impl Interval {
     }
 
     pub(super) fn of_leaves(expr: &Expr, leaf: &impl Fn(&Expr) -> Self) -> Self {
-        let Expr::Apply(op, args) = expr else {
-            return expr.constant().map_or_else(|| leaf(expr), Self::point);
-        };
-        Self::apply(*op, &Vec::from_iter(args.iter().map(|arg| Self::of_leaves(arg, leaf))))
+        let args = || Vec::from_iter(expr.args().iter().map(|arg| Self::of_leaves(arg, leaf)));
+        match expr {
+            Expr::Apply(op, _) => Self::apply(*op, &args()),
+            Expr::Mean(function, _) => function.0.range(&args()),
+            _ => expr.constant().map_or_else(|| leaf(expr), Self::point),
+        }
     }
 
     pub fn apply(op: Op, args: &[Self]) -> Self {

@@ -6,6 +6,7 @@
 mod clock;
 mod enclosure;
 mod formula;
+mod function;
 mod interval;
 mod op;
 mod parse;
@@ -21,6 +22,7 @@ use std::sync::Arc;
 
 pub use enclosure::{enclose, first_escape, mean, tight_range, typical};
 pub use formula::{Compiled, Formula, Input};
+pub use function::{Function, Variate};
 pub use interval::Interval;
 pub use op::Op;
 pub use parse::lexer::Token;
@@ -45,6 +47,8 @@ pub enum Expr {
     Apply(Op, Args),
     /// A function that the expression itself does not define.
     Call(Arc<str>, Args),
+    /// The mean of a variate with these operands.
+    Mean(Function, Args),
 }
 
 /// Operands. They are shared, so size and depth are recorded to check limits without a walk.
@@ -113,21 +117,21 @@ impl Expr {
 
     pub fn args(&self) -> &[Self] {
         match self {
-            Self::Apply(_, args) | Self::Call(_, args) => args,
+            Self::Apply(_, args) | Self::Call(_, args) | Self::Mean(_, args) => args,
             _ => &[],
         }
     }
 
     pub fn size(&self) -> usize {
         match self {
-            Self::Apply(_, args) | Self::Call(_, args) => args.size as usize,
+            Self::Apply(_, args) | Self::Call(_, args) | Self::Mean(_, args) => args.size as usize,
             _ => 1,
         }
     }
 
     fn depth(&self) -> usize {
         match self {
-            Self::Apply(_, args) | Self::Call(_, args) => args.depth as usize,
+            Self::Apply(_, args) | Self::Call(_, args) | Self::Mean(_, args) => args.depth as usize,
             _ => 1,
         }
     }
@@ -202,6 +206,7 @@ impl Expr {
         match self {
             Self::Apply(op, _) => Self::Apply(*op, args.into()),
             Self::Call(name, _) => Self::Call(name.clone(), args.into()),
+            Self::Mean(function, _) => Self::Mean(function.clone(), args.into()),
             leaf => leaf.clone(),
         }
     }
@@ -243,7 +248,11 @@ impl Expr {
 
     /// Computes this operation exactly, if its operands are constants.
     pub fn fold_top(self) -> Self {
-        let Self::Apply(op, args) = &self else { return self };
+        let (op, args) = match &self {
+            Self::Apply(op, args) => (op, args),
+            Self::Mean(function, operands) => return function.folded(operands).unwrap_or(self),
+            _ => return self,
+        };
         if let Some(values) = args.iter().map(Self::constant).collect::<Option<Vec<f64>>>() {
             let value = op.exactly(&values);
             return if self.is_condition() {

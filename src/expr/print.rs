@@ -52,6 +52,7 @@ impl fmt::Display for Expr {
             Self::Time => return f.write_str("time"),
             Self::Slot(slot) => return write!(f, "#{slot}"),
             Self::Call(name, args) => (&**name, args),
+            Self::Mean(_, args) => ("equilibrium", args),
             Self::Apply(op, args) => match (op, &args[..], infix(*op)) {
                 (Op::Minus | Op::Not, [only], _) => {
                     f.write_str(if *op == Op::Not { "!" } else { "-" })?;

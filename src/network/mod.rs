@@ -11,8 +11,8 @@ mod schedule;
 use indexmap::IndexMap;
 
 pub use meaning::description::{
-    Description, EventDescription, Lump, ReactionDescription, SpeciesDescription, any_number_list,
-    any_numbers,
+    Description, EventDescription, FastBinding, Lump, ReactionDescription, SpeciesDescription,
+    any_number_list, any_numbers,
 };
 pub use meaning::names::Names;
 pub use meaning::timing::require_stepwise;
@@ -48,6 +48,8 @@ pub struct Reading {
     pub units: bool,
     pub combinatorial: bool,
     pub time_names: Vec<String>,
+    /// The reactions to take as infinitely fast; an empty list means those that are far faster.
+    pub fast: Option<Vec<String>>,
     /// Constants that the written files leave without a value.
     pub open: Vec<String>,
 }

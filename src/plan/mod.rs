@@ -1,5 +1,6 @@
 //! The questions of one point, resolved against the model and sliced.
 
+mod fast;
 pub mod lumping;
 pub mod model;
 mod parameters;
@@ -13,6 +14,7 @@ mod slices;
 
 use std::sync::Arc;
 
+pub use fast::Unfolding;
 pub use parameters::Parameter;
 pub use questions::{Observable, Question};
 pub use settings::Planning;
@@ -28,6 +30,7 @@ use crate::expr::Expr;
 use crate::network::{Description, Names, Network, System, require_stepwise};
 use crate::property::Measure;
 use crate::report::Point;
+use crate::sbml::Document;
 use model::Model;
 use restate::Restated;
 
@@ -52,6 +55,8 @@ pub struct Plan {
     /// The questions that read fewer species than all do together, grouped by those species.
     pub slices: Vec<Slice>,
     pub restated: Restated,
+    /// What takes the moments and distributions to those of the fast species that were asked for.
+    pub unfolding: Unfolding,
 }
 
 impl Plan {
@@ -82,6 +87,7 @@ impl Plan {
             hands_over,
             slices,
             restated,
+            unfolding: Unfolding::default(),
         }
     }
 
@@ -119,6 +125,7 @@ pub struct Prepared {
 
 struct Planner<'a> {
     network: Network,
+    document: &'a Document,
     settings: &'a Planning,
     problems: Vec<Problem>,
     only_describe: bool,
@@ -147,7 +154,8 @@ pub fn prepare(
         problems = settling::settle(&mut network, (model, settings), [&point, &before]);
     }
     let only_describe = budget.is_none();
-    let mut planner = Planner { network, settings, problems, only_describe };
+    let mut planner =
+        Planner { network, document: &model.document, settings, problems, only_describe };
     let (plan, network) = (planner.plan(set), planner.network);
     let asked = settings.sensitivity.as_ref().filter(|_| plan.is_ok() && !only_describe);
     let (plan, parameters) =
@@ -181,6 +189,22 @@ pub fn with_values(
     prepare(model, &settings, &set, Some(budget)).plan.ok()
 }
 
+/// For a run that ended short, a note on what `--fast` would take away, if that would serve.
+pub fn offer_of_fast(model: &Model, settings: &Planning, set: &Point) -> Option<String> {
+    let mut settings =
+        Planning { sensitivity: None, files: Default::default(), ..settings.clone() };
+    settings.reading.fast.replace(Vec::new()).is_none().then_some(())?;
+    let Prepared { description, plan, .. } = prepare(model, &settings, set, None);
+    let fast = description.fast.filter(|_| plan.is_ok())?;
+    let is_tracked = |id: &String| description.species.iter().any(|s| s.id == *id && s.tracked);
+    fast.totals.iter().flat_map(|total| &total.members).any(is_tracked).then_some(())?;
+    Some(format!(
+        "{} are {}, which makes the work slow; --fast takes them to be in equilibrium, and gives estimates",
+        listed(&fast.reactions, 4),
+        fast::how_fast(&fast)?
+    ))
+}
+
 /// 0, `step`, 2 `step` and so on, and `end`.
 fn grid(step: f64, end: f64) -> Result<Vec<f64>, Problem> {
     if end / step >= limits::COURSE_POINTS as f64 {
@@ -211,18 +235,20 @@ impl<'a> Planner<'a> {
         let asked = self.asked();
         let mut questions = questions::gather(&mut self.network, &asked, &mut self.problems);
         questions.iter_mut().for_each(|question| question.times = self.course(question));
-        let moments = self.moments();
-        let distributions: Vec<Vec<Observable>> = settings
+        let mut moments = self.moments();
+        let mut distributions: Vec<Vec<Observable>> = settings
             .distributions
             .iter()
             .map(|ids| self.observables(ids, "--distribution"))
             .collect();
-        let kept = self.observables(&settings.keep, "--keep");
+        let mut kept = self.observables(&settings.keep, "--keep");
         let times = self.times(&questions);
         if self.problems.is_empty() && self.network.events.is_empty() && !self.only_describe {
             self.problems.extend(self.network.initial_faults());
         }
         Error::check(std::mem::take(&mut self.problems))?;
+        let unfolding =
+            self.reduce_fast(&mut questions, &mut moments, &mut distributions, &mut kept)?;
 
         let observed = moments.iter().chain(distributions.iter().flatten()).map(|(_, expr)| expr);
         let always = slices::Always {
@@ -237,6 +263,7 @@ impl<'a> Planner<'a> {
             false => self.network.slice(&needs)?,
         };
         self.describe(&system);
+        fast::require_steady(&system, &needs.exprs)?;
         for (id, expr) in moments.iter().chain(distributions.iter().flatten()) {
             require_stepwise(&system.relocate(expr)).map_err(|p| p.within(&format!("`{id}`")))?;
         }
@@ -276,6 +303,7 @@ impl<'a> Planner<'a> {
                 .map(|(slot, v)| (v.id.clone(), Expr::Slot(slot)));
             rewards.extend(all.filter(|(id, _)| moments.iter().all(|(known, _)| known != id)));
         }
+        let moments = unfolding.with_variances(moments, |expr| system.relocate(expr));
         Ok(Plan {
             set: set.clone(),
             system: Arc::new(system),
@@ -288,7 +316,34 @@ impl<'a> Planner<'a> {
             hands_over: None,
             slices,
             restated,
+            unfolding,
         })
+    }
+
+    /// Takes fast binding to be in equilibrium, in the network and in all that is asked of it.
+    fn reduce_fast(
+        &mut self,
+        questions: &mut [Question],
+        moments: &mut [Observable],
+        distributions: &mut [Vec<Observable>],
+        kept: &mut [Observable],
+    ) -> Result<Unfolding, Error> {
+        let asked = self.settings.reading.fast.as_deref();
+        let Some(averaging) = fast::equilibrate(&mut self.network, self.document, asked)? else {
+            return Ok(Unfolding::default());
+        };
+        for question in questions {
+            *question = fast::reduced(question, &averaging)?;
+        }
+        kept.iter_mut().for_each(|(_, value)| *value = averaging.mean(value));
+        let unfolding = Unfolding::new(&averaging, moments, distributions);
+        if let Some(ids) = unfolding.mixed_ids().filter(|_| !self.settings.unfolds) {
+            let cause = format!("the counts of {} are changed by fast reactions", listed(ids, 5));
+            let way_out =
+                "observe totals of free and bound molecules, or take that binding as slow";
+            return Err(Problem::new(cause, way_out).into());
+        }
+        Ok(unfolding)
     }
 
     fn asked(&self) -> questions::Asked<'a> {
@@ -380,8 +435,13 @@ impl<'a> Planner<'a> {
     }
 
     fn describe(&mut self, system: &System) {
-        let tracked: std::collections::HashSet<&str> =
-            system.variables.iter().map(|v| &*v.id).collect();
+        let mut tracked: std::collections::HashSet<String> =
+            system.variables.iter().map(|v| v.id.clone()).collect();
+        for total in self.network.description.fast.iter().flat_map(|fast| &fast.totals) {
+            if tracked.contains(&total.id) {
+                tracked.extend(total.members.iter().cloned());
+            }
+        }
         self.network.description.sliced_away = self.network.sliced_away(system);
         for species in &mut self.network.description.species {
             species.tracked = tracked.contains(&*species.id);

@@ -43,6 +43,7 @@ pub fn parameters(
         let kind = document.symbols.get(&id).map(|symbol| &symbol.kind);
         let laws = readers.get(&*id).cloned().unwrap_or_default();
         let is_local = matches!(kind, Some(Kind::Parameter | Kind::LocalParameter))
+            && network.description.fast.is_none()
             && !elsewhere.contains(&*id)
             && !laws.iter().any(is_read);
         Parameter { id, value, laws: is_local.then_some(laws) }

@@ -45,14 +45,18 @@ pub fn restate(
         [Format::Sm, Format::Unbounded].map(|f| settings.formats.contains(&f));
     let is_lumped = !network.description.lumped.is_empty();
     require_a_program(&system, settings, is_lumped)?;
+    let mut remarks = Vec::from_iter(network.description.fast.iter().map(|fast| {
+        let ids = listed(&fast.reactions, 10);
+        format!("These files are an approximation: {ids} are taken to be in equilibrium.")
+    }));
     if !(has_sm || has_unbounded) || change(&system).is_some() {
-        return Ok((system, Restated::default()));
+        return Ok((system, Restated { remarks, ..Restated::default() }));
     }
     let mut measures: Vec<Measure> =
         asked.questions.iter().map(|q| q.query.measure.clone()).collect();
     let mut observed = asked.moments.to_vec();
     // Lumping rests on equal values, which an edit could set apart.
-    let sliced = if is_lumped {
+    let sliced = if is_lumped || system.has_equilibria {
         Sliced::of_values(network, &system)
     } else {
         measures = asked.questions.iter().map(|question| over_names(network, question)).collect();
@@ -86,7 +90,7 @@ pub fn restate(
         "No property depends on {}; --keep-all puts every species in the files.",
         listed(left_out, 10)
     );
-    let remarks = (!left_out.is_empty()).then_some(remark).into_iter().collect();
+    remarks.extend((!left_out.is_empty()).then_some(remark));
     Ok((system, Restated { program: Some(program), unbounded, remarks }))
 }
 
@@ -128,6 +132,7 @@ fn require_a_program(system: &System, settings: &Files, is_lumped: bool) -> Resu
             format!("--undefined cannot serve a model that {change}, as its files hold a distribution that was worked out for these values"),
             by_sweep,
         ),
+        None if system.has_equilibria => ("--undefined cannot go with fast reactions, as their equilibrium is worked out for these values".into(), by_sweep),
         None if is_lumped => ("--undefined cannot go with --lump, as another value may set the species of a sum apart".into(), by_sweep),
         None => return Ok(()),
     };

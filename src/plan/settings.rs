@@ -23,6 +23,8 @@ pub struct Planning {
     pub settle: Option<f64>,
     pub moments: Option<Vec<String>>,
     pub distributions: Vec<Vec<String>>,
+    /// Whether distributions go to a report, where those of fast species can be unfolded.
+    pub unfolds: bool,
     pub keep: Vec<String>,
     pub keep_all: bool,
     pub sensitivity: Option<Vec<String>>,

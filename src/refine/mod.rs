@@ -2,6 +2,7 @@
 
 pub mod accuracy;
 pub mod advice;
+mod estimate;
 mod handover;
 mod observe;
 mod pass;

@@ -209,6 +209,9 @@ impl Reader for Observer<'_> {
         let bounds = MeanBounds::until_now(evolution);
         let outside =
             Vec::from_iter(plan.moments.iter().map(|(_, expr)| match plan.system.is_estimate {
+                true if plan.system.has_equilibria => {
+                    Err("fast binding is taken to be in equilibrium")
+                }
                 true => Err("a rate rule was integrated numerically"),
                 false => bounds.proven(expr),
             }));

@@ -153,8 +153,10 @@ fn warn_of_moments(seen: &Observation, report: &mut Report) {
     if seen.moments.iter().any(|moments| moments.lost > MUCH_LOST) {
         report.warn("the moments leave out more than 1% of the mass, and have no value where all of it was lost");
     }
-    let mut unproven = indexmap::IndexMap::<&str, Vec<&str>>::new();
-    seen.unproven.iter().for_each(|(id, reason)| unproven.entry(reason).or_default().push(id));
+    let mut unproven = indexmap::IndexMap::<&str, indexmap::IndexSet<&str>>::new();
+    seen.unproven
+        .iter()
+        .for_each(|(id, reason)| _ = unproven.entry(reason).or_default().insert(id));
     for (reason, ids) in unproven {
         report.warn(format!(
             "the mean of {} is an estimate with no proven bounds, as {reason}",

@@ -1,21 +1,21 @@
 //! Estimates by simulation: beside the bounds, in their place, or where they fall short.
 
+use super::estimate::{
+    AUTOMATIC_RUNS, AUTOMATIC_WORK, estimate, estimate_as_rare, estimate_unasked, hits, reach,
+};
 use crate::base::budget::Budget;
 use crate::base::problem::Problem;
 use crate::base::progress::Monitor;
 use crate::base::time::{Moment, Times};
 use crate::expr::Expr;
 use crate::plan::{Observable, Plan, Question};
-use crate::property::{Measure, Reward, Span};
 use crate::report::{
-    DistributionRow, Kind, Outcome, Report, SimulatedDistribution, SimulatedMoments,
+    DistributionRow, Kind, Outcome, Report, SimulatedDistribution, SimulatedMoments, SimulatedPoint,
 };
-use crate::simulate::{self, Average, Earning, Quota, Reach, Simulation, Simulator, Spent, Spread};
+use crate::simulate::{self, Average, Quota, Reach, Simulation, Simulator, Spent, Spread};
 
-/// The runs of an estimate that was not asked for. They give a 99% interval of ±0.013 at most.
-const AUTOMATIC_RUNS: u64 = 10_000;
-/// The work that they may take: more than two cores do in ten seconds on the model sir.
-const AUTOMATIC_WORK: u64 = 2_000_000_000;
+/// The share of a timeout that is kept back for splitting, if a few runs all end alike.
+const RARE_RESERVE: f64 = 0.2;
 /// The share of a timeout that is left to the solver when runs are asked for, and the least that
 /// it is ever left.
 const SOLVER_SHARE: f64 = 0.6;
@@ -23,8 +23,8 @@ const SOLVER_SHARE: f64 = 0.6;
 const MOST_RESERVED_SECONDS: f64 = 11.0;
 /// Three times what a unit of work takes on sir, for machines that are slow or busy.
 const SECONDS_PER_WORK: f64 = 50e-9;
-/// The runs that forecast the cost of an estimate, and their work: a millisecond or two.
-const FORECAST_RUNS: u64 = 2;
+/// The runs that forecast the cost of an estimate, and their work: a few milliseconds.
+const FORECAST_RUNS: u64 = 64;
 const FORECAST_WORK: u64 = 1_600_000;
 /// No chain fits where about this many states hold the mass at one time. The largest model that is
 /// known to be solved, Majority_10_10, needs a thirtieth of it over all time.
@@ -42,6 +42,8 @@ pub enum Runs {
     WhereShort,
     /// All, from this many runs.
     Asked(u64),
+    /// All, and probabilities by splitting: from this many runs, or from as many as it takes.
+    Rare(Option<u64>),
 }
 
 pub struct SimulationSettings {
@@ -52,7 +54,7 @@ pub struct SimulationSettings {
 
 impl SimulationSettings {
     pub fn is_asked(&self) -> bool {
-        matches!(self.runs, Runs::Asked(_))
+        matches!(self.runs, Runs::Asked(_) | Runs::Rare(_))
     }
 }
 
@@ -64,49 +66,8 @@ pub struct Shortfall {
     pub observation: bool,
 }
 
-/// The path formula of a question that runs can decide, and whether its opposite is asked for.
-fn reach(question: &Question) -> Option<(Reach<'_>, bool)> {
-    let measure = &question.query.measure;
-    match measure {
-        Measure::Until(until) if measure.horizon().is_finite() && !measure.is_nesting() => {
-            let (hold, goal) = (&until.hold.expr, &until.goal.expr);
-            Some((Reach { hold, goal, times: &until.times }, until.complement))
-        }
-        _ => None,
-    }
-}
-
 fn has_observation(plan: &Plan) -> bool {
     !plan.times.is_empty() && (!plan.moments.is_empty() || !plan.distributions.is_empty())
-}
-
-/// `None` for a question that runs cannot answer.
-fn estimate(
-    simulator: &Simulator,
-    question: &Question,
-    quota: Quota,
-) -> Option<Result<(Option<Simulation>, Spent), Problem>> {
-    let measure = &question.query.measure;
-    let Measure::Reward(Reward { value, span, .. }) = measure else {
-        let (reach, complement) = reach(question)?;
-        return Some(simulate::probability(simulator, reach, complement, quota));
-    };
-    Some(match span {
-        Span::Instant(time) => simulate::at_instant(simulator, value, *time, quota),
-        Span::Cumulative(time) => {
-            let earning = Earning { rate: value, goal: None, end: Moment::after(*time) };
-            simulate::earned(simulator, earning, quota)
-        }
-        Span::Reach(_) | Span::Total if !measure.is_nesting() => {
-            let goal = measure.formulas().pop().map(|goal| &goal.expr);
-            let earning = Earning { rate: value, goal, end: Moment::NEVER };
-            // Nothing else would end a run that never meets the goal.
-            let work =
-                quota.work.min(AUTOMATIC_WORK.saturating_mul(quota.runs.div_ceil(AUTOMATIC_RUNS)));
-            simulate::earned(simulator, earning, Quota { work, ..quota })
-        }
-        _ => return None,
-    })
 }
 
 fn observe(
@@ -141,7 +102,17 @@ fn observe(
     Ok(spent)
 }
 
-fn compare(question: &Question, outcome: &mut Outcome, report: &mut Report) {
+/// Puts the estimates in the outcome, and holds them against its bounds.
+fn record(question: &Question, all: &[Simulation], outcome: &mut Outcome, report: &mut Report) {
+    let is_opposite = reach(question).is_some_and(|(_, complement)| complement);
+    let asked = |seen: &Simulation| if is_opposite { seen.opposite() } else { *seen };
+    outcome.simulation = all.last().map(asked);
+    let point = |(&time, seen): (&f64, Simulation)| {
+        let Simulation { estimate, low, high, .. } = seen;
+        SimulatedPoint { time, estimate, low, high }
+    };
+    outcome.simulated_course =
+        question.times.iter().zip(all.iter().map(asked)).map(point).collect();
     match (outcome.simulation, outcome.lower.zip(outcome.upper)) {
         (Some(seen), Some((lower, upper))) if seen.high < lower || upper < seen.low => {
             report.warn(format!(
@@ -154,7 +125,7 @@ fn compare(question: &Question, outcome: &mut Outcome, report: &mut Report) {
     }
 }
 
-/// The runs that `--simulate` asks for.
+/// The runs that `--simulate` or `--rare` asks for.
 pub fn as_asked(
     plan: &Plan,
     settings: &SimulationSettings,
@@ -162,7 +133,11 @@ pub fn as_asked(
     outcomes: &mut [Outcome],
     report: &mut Report,
 ) -> Result<(), Problem> {
-    let Runs::Asked(runs) = settings.runs else { return Ok(()) };
+    let (runs, work) = match settings.runs {
+        Runs::Asked(runs) | Runs::Rare(Some(runs)) => (runs, u64::MAX),
+        Runs::Rare(None) => (AUTOMATIC_RUNS, AUTOMATIC_WORK),
+        Runs::None | Runs::WhereShort => return Ok(()),
+    };
     if plan.questions.is_empty() && !has_observation(plan) {
         report.warn("--simulate has nothing to estimate; pass -p, --moments or --distribution");
     }
@@ -171,14 +146,20 @@ pub fn as_asked(
     let jobs = plan.questions.len() + usize::from(has_observation(plan));
     for (done, (question, outcome)) in plan.questions.iter().zip(outcomes).enumerate() {
         let budget = &budget.with_share_of_time(1.0 / (jobs - done) as f64);
-        match estimate(&simulator, question, Quota { runs, work: u64::MAX, budget }).transpose()? {
-            Some((simulation, spent)) => {
-                (outcome.simulation, report.stopped) =
-                    (simulation, report.stopped.or(spent.stopped));
-                if spent.is_cut && simulation.is_none() {
+        let quota = Quota { runs, work, budget };
+        let estimated = match (settings.runs, reach(question)) {
+            (Runs::Rare(runs), Some((reach, _))) => {
+                Some(estimate_as_rare(&simulator, question, reach, (runs, quota), report))
+            }
+            _ => estimate(&simulator, question, quota),
+        };
+        match estimated.transpose()? {
+            Some((estimates, spent)) => {
+                report.stopped = report.stopped.or(spent.stopped);
+                if spent.is_cut && estimates.is_empty() {
                     report.warn(format!("{} is not simulated: a run did not reach the goal in millions of reactions", question.text));
                 }
-                compare(question, outcome, report);
+                record(question, &estimates, outcome, report);
             }
             None => report.warn(format!(
                 "{} is not simulated: that needs a time bound, no nesting and no arithmetic on results",
@@ -187,7 +168,7 @@ pub fn as_asked(
         }
     }
     if has_observation(plan) {
-        let spent = observe(&simulator, plan, Quota { runs, work: u64::MAX, budget }, report)?;
+        let spent = observe(&simulator, plan, Quota { runs, work, budget }, report)?;
         report.stopped = report.stopped.or(spent.stopped);
     }
     Ok(())
@@ -215,10 +196,10 @@ pub fn where_short(
     for ((question, outcome), _) in questions.filter(|(_, is_short)| **is_short) {
         let budget = &budget.with_share_of_time(1.0 / jobs as f64);
         jobs -= 1;
-        if let Some(estimated) = estimate(&simulator, question, Quota { runs, work, budget }) {
-            outcome.simulation = estimated.as_ref().ok().and_then(|(simulation, _)| *simulation);
-            explain_absence(&question.text, estimated.map(|(seen, _)| seen.is_some()), report);
-            compare(question, outcome, report);
+        let quota = Quota { runs, work, budget };
+        if let Some(estimated) = estimate_unasked(&simulator, question, outcome, quota) {
+            estimated.iter().for_each(|(all, _)| record(question, all, outcome, report));
+            explain_absence(&question.text, estimated.map(|(all, _)| !all.is_empty()), report);
         }
     }
     if observes {
@@ -242,21 +223,25 @@ pub fn solver_budget(plan: &Plan, settings: &SimulationSettings, budget: &Budget
     let Some(deadline) = budget.deadline else { return budget.clone() };
     let share = match settings.runs {
         Runs::None => 1.0,
-        Runs::Asked(_) => SOLVER_SHARE,
+        Runs::Asked(_) | Runs::Rare(_) => SOLVER_SHARE,
         Runs::WhereShort => {
             let left = deadline.saturating_duration_since(std::time::Instant::now()).as_secs_f64();
-            (1.0 - automatic_seconds(plan, budget) / left).max(SOLVER_SHARE)
+            (1.0 - automatic_seconds(plan, budget, left) / left).max(SOLVER_SHARE)
         }
     };
     budget.with_share_of_time(share)
 }
 
-/// A generous forecast of how long [`where_short`] takes if every result falls short.
-fn automatic_seconds(plan: &Plan, budget: &Budget) -> f64 {
+/// A generous forecast of how long [`where_short`] takes if every result falls short, with so many
+/// seconds `left`.
+fn automatic_seconds(plan: &Plan, budget: &Budget, left: f64) -> f64 {
     let simulator = Simulator::new(&plan.system, 0);
     let quota = Quota { runs: FORECAST_RUNS, work: FORECAST_WORK, budget };
+    let mut may_be_rare = false;
     let questions = plan.questions.iter().filter_map(|question| {
-        Some(estimate(&simulator, question, quota)?.map(|(_, spent)| spent))
+        let estimated = estimate(&simulator, question, quota)?;
+        may_be_rare |= reach(question).is_some() && estimated.iter().all(|all| hits(all) == 0.0);
+        Some(estimated.map(|(_, spent)| spent))
     });
     let observation = plan.times.last().filter(|_| has_observation(plan)).into_iter().map(|&end| {
         simulate::snapshots(&simulator, &[end], &[], &[], quota).map(|(_, spent)| spent)
@@ -269,7 +254,7 @@ fn automatic_seconds(plan: &Plan, budget: &Budget) -> f64 {
             return MOST_RESERVED_SECONDS;
         }
     }
-    seconds
+    seconds.max(f64::from(may_be_rare) * RARE_RESERVE * left).min(MOST_RESERVED_SECONDS)
 }
 
 /// The times at which a few runs are spread over more states than any chain could hold.

@@ -2,19 +2,22 @@
 //! that it can check them.
 
 mod batches;
+mod course;
+mod estimate;
 mod interval;
 mod kinetics;
 mod path;
+mod rare;
 mod reward;
 mod snapshots;
 mod spread;
 mod until;
 
-use serde::{Serialize, Serializer};
-
 pub use batches::{Quota, Spent};
+pub use estimate::{Estimated, Simulation, SimulationMethod, any_bound};
 pub use interval::Average;
 pub use path::Simulator;
+pub use rare::{Splitting, rare_probability};
 pub use reward::Earning;
 pub use snapshots::snapshots;
 pub use spread::{Spread, spreads};
@@ -22,88 +25,74 @@ pub use until::Reach;
 
 use crate::base::problem::Problem;
 use crate::expr::Expr;
+use course::{Course, before};
 use reward::Accountant;
-use until::Judge;
 
-/// An estimate from simulated runs. It is not a proven bound.
-#[derive(Clone, Copy, Debug, Serialize)]
-#[non_exhaustive]
-pub struct Simulation {
-    /// How many runs were made.
-    pub runs: u64,
-    /// The share of them that satisfied the property, or for a reward their mean.
-    #[serde(serialize_with = "any_bound")]
-    pub estimate: f64,
-    /// The lower end of the 99% interval: Clopper and Pearson's for a share, Student's for a mean.
-    #[serde(serialize_with = "any_bound")]
-    pub low: f64,
-    /// Its upper end.
-    #[serde(serialize_with = "any_bound")]
-    pub high: f64,
-}
-
-/// The probability of `reach`, whose times must end, or with `complement` of its opposite.
+/// The probability of `reach`, whose times must end, and its course at `times`.
 pub fn probability(
     simulator: &Simulator,
     reach: Reach,
-    complement: bool,
+    times: &[f64],
     quota: Quota,
-) -> Result<(Option<Simulation>, Spent), Problem> {
-    let (judge, mut successes) = (Judge::new(simulator, reach, &[]), 0);
-    let count = |is_reached: bool| successes += u64::from(is_reached != complement);
-    let spent = batches::repeat(simulator, quota, 1, |path| judge.follow(path, |_, _| ()), count)?;
-    let simulation = (spent.runs > 0).then(|| {
-        let [low, high] = interval::clopper_pearson(successes, spent.runs, interval::RISK);
-        Simulation { runs: spent.runs, estimate: successes as f64 / spent.runs as f64, low, high }
-    });
-    Ok((simulation, spent))
+) -> Result<Estimated, Problem> {
+    let course = Course::new(simulator, reach, times, true, []);
+    let mut credits = course.no_credits();
+    let count = |own: Vec<_>| own.into_iter().for_each(|credit| credits.add(credit, 1.0));
+    let spent = batches::repeat(simulator, quota, times.len(), |path| course.follow(path), count)?;
+    let share = |successes: f64| {
+        let (method, runs) = (SimulationMethod::Direct, spent.runs);
+        let [low, high] = interval::clopper_pearson(successes as u64, runs, interval::RISK);
+        Simulation { method, runs, estimate: successes / runs as f64, low, high }
+    };
+    Ok((credits.totals().into_iter().filter(|_| spent.runs > 0).map(share).collect(), spent))
 }
 
-/// The mean of what runs earn.
+/// The mean of what runs earn, and its course at `times`.
 pub fn earned(
     simulator: &Simulator,
     earning: Earning,
+    times: &[f64],
     quota: Quota,
-) -> Result<(Option<Simulation>, Spent), Problem> {
-    let (accountant, mut average, mut is_infinite) =
-        (Accountant::new(simulator, earning), Average::default(), false);
-    let add = |earned: f64| match earned {
-        f64::INFINITY => is_infinite = true,
-        _ => average.add(earned),
+) -> Result<Estimated, Problem> {
+    let earlier = before(times, earning.end.time);
+    let accountant = Accountant::new(simulator, earning, earlier);
+    let (mut averages, mut is_infinite) = (vec![Average::default(); earlier.len() + 1], false);
+    let add = |sums: Vec<f64>| match sums.contains(&f64::INFINITY) {
+        true => is_infinite = true,
+        false => averages.iter_mut().zip(sums).for_each(|(average, sum)| average.add(sum)),
     };
-    let spent = batches::repeat(simulator, quota, 1, |path| accountant.follow(path), add)?;
-    let simulation = match is_infinite {
-        true => {
-            let [estimate, low, high] = [f64::INFINITY; 3];
-            Some(Simulation { runs: spent.runs, estimate, low, high })
-        }
+    let spent =
+        batches::repeat(simulator, quota, times.len(), |path| accountant.follow(path), add)?;
+    let estimates = if is_infinite {
+        let (method, [estimate, low, high]) = (SimulationMethod::Direct, [f64::INFINITY; 3]);
+        vec![Simulation { method, runs: spent.runs, estimate, low, high }]
+    } else if spent.is_cut {
         // The run that was given up could have outweighed all others.
-        false => mean(average, spent.runs).filter(|_| !spent.is_cut),
+        Vec::new()
+    } else {
+        means(averages, spent.runs)
     };
-    Ok((simulation, spent))
+    Ok((estimates, spent))
 }
 
-/// The mean of `value` at `time`.
+/// The mean of `value` at the time `end`, and its course at `times`.
 pub fn at_instant(
     simulator: &Simulator,
     value: &Expr,
-    time: f64,
+    end: f64,
+    times: &[f64],
     quota: Quota,
-) -> Result<(Option<Simulation>, Spent), Problem> {
-    let (snapshots, spent) = snapshots(simulator, &[time], &[value], &[], quota)?;
-    Ok((mean(snapshots[0].averages[0], spent.runs), spent))
+) -> Result<Estimated, Problem> {
+    let times = [before(times, end), &[end]].concat();
+    let (snapshots, spent) = snapshots(simulator, &times, &[value], &[], quota)?;
+    Ok((means(snapshots.iter().map(|snapshot| snapshot.averages[0]), spent.runs), spent))
 }
 
-fn mean(average: Average, runs: u64) -> Option<Simulation> {
-    let [low, high] = average.interval(Average::standard_errors(runs));
-    (runs > 0).then_some(Simulation { runs, estimate: average.mean(), low, high })
-}
-
-/// JSON has no number for infinity, which a reward may be.
-pub fn any_bound<S: Serializer>(value: &f64, to: S) -> Result<S::Ok, S::Error> {
-    match *value {
-        f64::INFINITY => to.serialize_str("Infinity"),
-        f64::NEG_INFINITY => to.serialize_str("-Infinity"),
-        value => to.serialize_f64(value),
-    }
+fn means(averages: impl IntoIterator<Item = Average>, runs: u64) -> Vec<Simulation> {
+    let (method, errors) = (SimulationMethod::Direct, Average::standard_errors(runs));
+    let mean = |average: Average| {
+        let [low, high] = average.interval(errors);
+        Simulation { method, runs, estimate: average.mean(), low, high }
+    };
+    averages.into_iter().filter(|_| runs > 0).map(mean).collect()
 }

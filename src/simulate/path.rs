@@ -105,6 +105,7 @@ pub trait Watcher {
 
 impl Watcher for () {}
 
+#[derive(Clone)]
 pub struct Path<'a> {
     simulator: &'a Simulator,
     budget: &'a Budget,
@@ -183,6 +184,17 @@ impl<'a> Path<'a> {
 
     pub fn phase(&self) -> usize {
         self.phase
+    }
+
+    /// A run with the same past, and random numbers of its own from here on.
+    pub fn fork(&mut self) -> Self {
+        let random = Xoshiro256PlusPlus::seed_from_u64(self.random.next_u64());
+        Self { random, ..self.clone() }
+    }
+
+    /// A random number from (0, 1] that has no bearing on the rest of the run.
+    pub fn uniform(&mut self) -> f64 {
+        uniform(&mut self.random)
     }
 
     pub fn work(&self) -> u64 {

@@ -50,11 +50,18 @@ pub struct Accountant {
     /// By phase, the rate and the goal.
     formulas: Vec<(Rate, Option<Compiled>)>,
     stops: Vec<Moment>,
+    /// The times before the end at which the sum so far is wanted too.
+    earlier: Vec<Moment>,
     end: Moment,
 }
 
 impl Accountant {
-    pub fn new(simulator: &Simulator, Earning { rate, goal, end }: Earning) -> Self {
+    pub fn new(
+        simulator: &Simulator,
+        Earning { rate, goal, end }: Earning,
+        earlier: &[f64],
+    ) -> Self {
+        let earlier = Vec::from_iter(earlier.iter().copied().map(Moment::at));
         let formulas = |phase: &Phase| {
             let compiled = |expr: &Expr| phase.formula(expr).compiled();
             let rate = match rate.during(phase.clock) {
@@ -65,24 +72,29 @@ impl Accountant {
         };
         Self {
             formulas: simulator.system.phases.iter().map(formulas).collect(),
-            stops: simulator.stops(std::iter::empty(), end),
+            stops: simulator.stops(earlier.iter().copied(), end),
+            earlier,
             end,
         }
     }
 
-    /// Infinite for a run that comes to rest short of its goal.
-    pub fn follow(&self, path: &mut Path) -> Result<f64, Failure> {
-        let mut earned = 0.0;
+    /// The sum at each earlier time and at the end. That is infinite for a run that comes to rest
+    /// short of its goal.
+    pub fn follow(&self, path: &mut Path) -> Result<Vec<f64>, Failure> {
+        let (mut earned, mut sums) = (0.0, Vec::new());
         for (at, &stop) in self.stops.iter().enumerate() {
             path.arrive(stop)?;
+            sums.extend((self.earlier.get(sums.len()) == Some(&stop)).then_some(earned));
             let (rate, goal) = &self.formulas[path.phase()];
             let mut earner = Earner { rate, now: stop.time, goal: goal.as_ref(), earned };
             let duration = self.stops.get(at + 1).unwrap_or(&self.end).time - stop.time;
             if earner.ends_in(path.state()) || path.advance(duration, &mut earner)? {
-                return Ok(earner.earned);
+                sums.resize(self.earlier.len() + 1, earner.earned);
+                return Ok(sums);
             }
             earned = earner.earned;
         }
-        Ok(if self.formulas[0].1.is_some() { f64::INFINITY } else { earned })
+        sums.push(if self.formulas[0].1.is_some() { f64::INFINITY } else { earned });
+        Ok(sums)
     }
 }

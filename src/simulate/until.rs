@@ -62,6 +62,49 @@ impl<'a> Judge<'a> {
         }
     }
 
+    /// The moments that cut a run into stretches.
+    pub fn stops(&self) -> &[Moment] {
+        &self.stops
+    }
+
+    pub fn times(&self) -> &Times {
+        self.times
+    }
+
+    /// The length of the stretch that begins at stop number `at`.
+    pub fn duration(&self, at: usize) -> f64 {
+        self.stops.get(at + 1).unwrap_or(&self.times.end()).time - self.stops[at].time
+    }
+
+    pub fn is_in_goal(&self, path: &Path) -> bool {
+        self.conditions[path.phase()].goal.holds(path.state())
+    }
+
+    fn decisive(&self, path: &Path, at: usize) -> Option<&Compiled> {
+        let is_in_time = self.times.contains(self.stops[at]);
+        self.conditions[path.phase()].decisive[usize::from(is_in_time)].as_ref()
+    }
+
+    fn is_success(&self, path: &Path, at: usize) -> bool {
+        self.times.contains(self.stops[at]) && self.is_in_goal(path)
+    }
+
+    /// Takes a run to stop number `at`. If that decides it, says whether it has reached the goal.
+    pub fn enter(&self, path: &mut Path, at: usize) -> Result<Option<bool>, Failure> {
+        path.arrive(self.stops[at])?;
+        let is_decided = self.decisive(path, at).is_some_and(|test| test.holds(path.state()));
+        Ok(is_decided.then(|| self.is_success(path, at)))
+    }
+
+    /// Likewise for the stretch that follows that stop.
+    pub fn cross(&self, path: &mut Path, at: usize) -> Result<Option<bool>, Failure> {
+        let is_decided = match self.decisive(path, at) {
+            Some(test) => path.advance(self.duration(at), &mut Deciding(test))?,
+            None => path.advance(self.duration(at), &mut ())?,
+        };
+        Ok(is_decided.then(|| self.is_success(path, at)))
+    }
+
     /// Whether the run reaches the goal. `look` is called at each stop that leaves it undecided.
     pub fn follow(
         &self,
@@ -69,20 +112,12 @@ impl<'a> Judge<'a> {
         mut look: impl FnMut(Moment, &[f64]),
     ) -> Result<bool, Failure> {
         for (at, &stop) in self.stops.iter().enumerate() {
-            path.arrive(stop)?;
-            let Conditions { goal, decisive } = &self.conditions[path.phase()];
-            let is_in_time = self.times.contains(stop);
-            let decisive = decisive[usize::from(is_in_time)].as_ref();
-            let duration = self.stops.get(at + 1).unwrap_or(&self.times.end()).time - stop.time;
-            let is_decided = decisive.is_some_and(|test| test.holds(path.state())) || {
-                look(stop, path.state());
-                match decisive {
-                    Some(test) => path.advance(duration, &mut Deciding(test))?,
-                    None => path.advance(duration, &mut ())?,
-                }
-            };
-            if is_decided {
-                return Ok(is_in_time && goal.holds(path.state()));
+            if let Some(is_success) = self.enter(path, at)? {
+                return Ok(is_success);
+            }
+            look(stop, path.state());
+            if let Some(is_success) = self.cross(path, at)? {
+                return Ok(is_success);
             }
         }
         Ok(false)

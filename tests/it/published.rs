@@ -86,8 +86,14 @@ fn the_designs_of_ibiosim_run_from_their_own_constraints() {
         ("Majority", 4, "bounds", 0.99),
     ];
     for (name, code, kind, window) in designs {
-        let solved =
-            run(&[&format!("{folder}/{name}.xml"), "--max-states", "20000", "--no-export"]);
+        let solved = run(&[
+            &format!("{folder}/{name}.xml"),
+            "--max-states",
+            "20000",
+            "--no-export",
+            "--simulate",
+            "0",
+        ]);
         let solved = solved.exits(code);
         let [lower, upper] = bounds(solved.result(0));
         assert!(upper - lower <= window && solved.states() <= 20000.0, "{solved:?}");

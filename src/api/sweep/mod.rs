@@ -18,7 +18,7 @@ use crate::base::text::number;
 use crate::export::{self, Destination, file_name};
 use crate::infer::sensitivity;
 use crate::plan::model::Model;
-use crate::plan::{BEFORE, Parameter, Plan, prepare, with_values};
+use crate::plan::{BEFORE, Parameter, Plan, offer_of_fast, prepare, with_values};
 use crate::refine::advice::advice;
 use crate::report::{Outcome, Point, Report};
 
@@ -195,7 +195,18 @@ impl Sweep<'_> {
             let origin = provenance::comment(&provenance(self.model, &options));
             Parcel { destination, origin, widest }
         });
-        analyse_point(self.model, self.request, planned, parcel.as_ref(), budget, report)
+        let check =
+            analyse_point(self.model, self.request, planned, parcel.as_ref(), budget, report);
+        // Sharing out the totals takes little beside finding them, so only Ctrl-C ends it.
+        let rest = Budget { deadline: None, ..budget.with_grace() };
+        let unfolded = planned.0.unfolding.unfold(report, &rest);
+        let is_exact = !planned.0.system.has_equilibria;
+        if is_exact && report.stopped.is_some() && !budget.is_interrupted() {
+            let offer = offer_of_fast(self.model, &self.request.planning, &self.points[index]);
+            offer.into_iter().for_each(|offer| report.warn(offer));
+        }
+        let check = check?;
+        Ok(unfolded.map(|()| check)?)
     }
 
     /// Adds the points to `report` in their order, each with a row even if it has no result.

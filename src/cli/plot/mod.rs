@@ -26,7 +26,7 @@ fn panels(subject: &Subject) -> Vec<Panel> {
     let mut panels = quantities::sensitivities(subject);
     panels.extend(quantities::moments(subject));
     panels.extend(distributions::panels(subject));
-    let has_course = report.results.iter().any(|result| !result.course.is_empty());
+    let has_course = report.results.iter().any(crate::Outcome::has_course);
     if has_course {
         panels.splice(..0, quantities::results(subject, true));
     }

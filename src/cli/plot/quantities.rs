@@ -36,11 +36,10 @@ fn samples(result: &Outcome, has_course: bool) -> Vec<Sample<'_>> {
     let is_wider = |width| bounds.is_none_or(|(lower, upper)| upper - lower > width);
     if let Some(seen) = result.simulation.as_ref().filter(|seen| is_wider(seen.high - seen.low)) {
         let suffix = if bounds.is_some() { ", simulated (estimate)" } else { "" };
-        samples.push(sample(
-            suffix,
-            result.time_bound.filter(|_| has_course),
-            [seen.low, seen.high],
-        ));
+        let course = result.simulated_course.iter().map(|p| (Some(p.time), [p.low, p.high]));
+        let points =
+            if has_course { course.collect() } else { vec![(None, [seen.low, seen.high])] };
+        samples.extend(points.into_iter().map(|(time, range)| sample(suffix, time, range)));
     }
     samples
 }
@@ -75,7 +74,7 @@ pub fn results(subject: &Subject, has_course: bool) -> Vec<Panel> {
     let mut groups: IndexMap<Option<&str>, Vec<&Outcome>> = IndexMap::new();
     let all = subject.report.results.iter();
     let solved = all.filter(|result| result.kind.is_some() || result.simulation.is_some());
-    for result in solved.filter(|result| !has_course || !result.course.is_empty()) {
+    for result in solved.filter(|result| !has_course || result.has_course()) {
         groups.entry(result.is_quantity.then_some(&*result.property)).or_default().push(result);
     }
     groups.values().flat_map(|group| results_together(subject, group, has_course)).collect()

@@ -11,7 +11,8 @@ use crate::{ChainSize, Description, Outcome, Report};
 pub use layout::{aligned, counted, settings};
 pub use results::{found_text, ranked, result_text};
 
-use crate::base::text::printable;
+use crate::base::show::rounded;
+use crate::base::text::{number, printable};
 
 /// Of a longer list of files, only the first and the last are shown.
 const MOST_FILES: usize = 12;
@@ -24,7 +25,13 @@ fn model(model: &Description) -> String {
         0 => String::new(),
         sums => format!(", with {} in place of species that behave alike", counted(sums, "sum")),
     };
-    format!("Model  {id}: {species} species ({tracked} tracked), {reactions}{lumped}\n")
+    let fast = model.fast.as_ref().map_or(String::new(), |fast| {
+        let gap =
+            fast.gap.map(|gap| format!(", {} times as fast as the rest", number(rounded(gap, 2))));
+        let reactions = counted(fast.reactions.len(), "reaction");
+        format!("Fast   {reactions} in equilibrium{}\n", gap.unwrap_or_default())
+    });
+    format!("Model  {id}: {species} species ({tracked} tracked), {reactions}{lumped}\n{fast}")
 }
 
 fn chain(chain: ChainSize, is_sweep: bool) -> String {
@@ -48,8 +55,7 @@ fn files(files: &[PathBuf]) -> String {
 }
 
 fn results(results: &[Outcome], swept: &[&str]) -> String {
-    let has_table =
-        |result: &Outcome| !result.course.is_empty() || !result.sensitivities.is_empty();
+    let has_table = |result: &Outcome| result.has_course() || !result.sensitivities.is_empty();
     if swept.is_empty() || results.iter().all(has_table) {
         return results.iter().map(result_text).collect();
     }

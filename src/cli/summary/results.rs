@@ -1,6 +1,6 @@
 //! What is known about each property.
 
-use crate::{Found, Kind, Outcome, Point, Sensitivity, Verdict};
+use crate::{Found, Kind, Outcome, Point, Sensitivity, SimulationMethod, Verdict};
 use indexmap::IndexMap;
 
 use super::layout::{aligned, counted, heading, outward, short};
@@ -34,6 +34,12 @@ fn bounds(result: &Outcome) -> Option<[String; 2]> {
     })
 }
 
+/// A probability near 1 gets the digits that show how near.
+fn estimate(result: &Outcome, value: f64) -> String {
+    let nines = (-(1.0 - value).log10()).clamp(0.0, 14.0) as usize;
+    short(value, if result.is_quantity { 6 } else { (nines + 2).max(4) })
+}
+
 /// As labels and values.
 fn facts(result: &Outcome) -> Vec<[String; 2]> {
     let mut facts: Vec<[String; 2]> = bounds(result).into_iter().collect();
@@ -65,8 +71,10 @@ fn facts(result: &Outcome) -> Vec<[String; 2]> {
     }));
     facts.extend(result.simulation.map(|seen| {
         let ([low, high], runs) = (outward(seen.low, seen.high), counted(seen.runs, "run"));
-        let estimate = short(seen.estimate, if result.is_quantity { 6 } else { 4 });
-        ["simulation".into(), format!("estimate {estimate}, 99% interval {low} to {high}, {runs}")]
+        let estimate = estimate(result, seen.estimate);
+        let how = if seen.method == SimulationMethod::Splitting { " with splitting" } else { "" };
+        let value = format!("estimate {estimate}, 99% interval {low} to {high}, {runs}{how}");
+        ["simulation".into(), value]
     }));
     facts
 }
@@ -86,6 +94,14 @@ pub fn result_text(result: &Outcome) -> String {
         let mut rows = vec![["time", "lower", "upper"].map(String::from).to_vec()];
         for point in &result.course {
             rows.push([&[number(point.time)][..], &outward(point.lower, point.upper)].concat());
+        }
+        text += &format!("\n{}", aligned(&rows));
+    }
+    if !result.simulated_course.is_empty() {
+        let mut rows = vec![["time", "estimate", "99% interval"].map(String::from).to_vec()];
+        for point in &result.simulated_course {
+            let interval = outward(point.low, point.high).join(" to ");
+            rows.push(vec![number(point.time), estimate(result, point.estimate), interval]);
         }
         text += &format!("\n{}", aligned(&rows));
     }

@@ -30,6 +30,15 @@ fn name_property(row: &mut Row, result: &Outcome) {
     row.extend(result.name.as_ref().map(|name| ("name".into(), text(name))));
 }
 
+fn simulation_cells(runs: u64, [estimate, low, high]: [f64; 3]) -> [(&'static str, f64); 4] {
+    [
+        ("simulation_runs", runs as f64),
+        ("simulation_estimate", estimate),
+        ("simulation_low", low),
+        ("simulation_high", high),
+    ]
+}
+
 impl Table {
     fn position(&self, name: &str) -> Option<usize> {
         columns::position(name, self.has_sensitivities)
@@ -58,10 +67,23 @@ impl Table {
         let (course, end) = match result.course.split_last() {
             Some((last, earlier)) if result.time_bound.is_some() => (earlier, last.time),
             Some(_) => (&result.course[..], f64::INFINITY),
-            None => (&[][..], f64::NAN),
+            None => (&[][..], result.simulated_course.last().map_or(f64::NAN, |last| last.time)),
         };
-        for point in course {
-            let cells = [("time", point.time), ("lower", point.lower), ("upper", point.upper)];
+        let simulated =
+            result.simulated_course.split_last().map_or(&[][..], |(_, earlier)| earlier);
+        for at in 0..course.len().max(simulated.len()) {
+            let mut cells = Vec::new();
+            if let Some(point) = course.get(at) {
+                cells.extend([
+                    ("time", point.time),
+                    ("lower", point.lower),
+                    ("upper", point.upper),
+                ]);
+            }
+            if let Some((point, seen)) = simulated.get(at).zip(result.simulation) {
+                cells.push(("time", point.time));
+                cells.extend(simulation_cells(seen.runs, [point.estimate, point.low, point.high]));
+            }
             name_property(self.push(&result.set, &cells, kind), result);
         }
         let mut cells = vec![("time", end)];
@@ -77,12 +99,7 @@ impl Table {
             cells.extend([("prism_lower", prism.lower), ("prism_upper", prism.upper)]);
         }
         if let Some(seen) = result.simulation {
-            cells.extend([
-                ("simulation_runs", seen.runs as f64),
-                ("simulation_estimate", seen.estimate),
-                ("simulation_low", seen.low),
-                ("simulation_high", seen.high),
-            ]);
+            cells.extend(simulation_cells(seen.runs, [seen.estimate, seen.low, seen.high]));
         }
         let row = self.push(&result.set, &cells, kind);
         name_property(row, result);

@@ -39,6 +39,10 @@ fn closure(expr: &Expr) -> Closure {
     let (op, args) = match expr {
         &Expr::Slot(slot) => return Box::new(move |slots| slots[slot]),
         Expr::Apply(op, args) => (*op, &args[..]),
+        Expr::Mean(function, operands) => {
+            let variate = function.0.clone();
+            return many(operands, move |values| variate.mean(values));
+        }
         other => {
             let value = other.constant().unwrap_or(f64::NAN);
             return Box::new(move |_| value);
@@ -67,18 +71,20 @@ fn closure(expr: &Expr) -> Closure {
             let a = closure(a);
             Box::new(move |slots| op.apply(&[a(slots)]))
         }
-        _ => {
-            let parts: Vec<Closure> = args.iter().map(closure).collect();
-            Box::new(move |slots| {
-                let mut few = [0.0; 8];
-                if parts.len() > few.len() {
-                    return op.apply(&parts.iter().map(|part| part(slots)).collect::<Vec<_>>());
-                }
-                few.iter_mut().zip(&parts).for_each(|(value, part)| *value = part(slots));
-                op.apply(&few[..parts.len()])
-            })
-        }
+        _ => many(args, move |values| op.apply(values)),
     }
+}
+
+fn many(args: &[Expr], f: impl Fn(&[f64]) -> f64 + Send + Sync + 'static) -> Closure {
+    let parts: Vec<Closure> = args.iter().map(closure).collect();
+    Box::new(move |slots| {
+        let mut few = [0.0; 8];
+        if parts.len() > few.len() {
+            return f(&parts.iter().map(|part| part(slots)).collect::<Vec<_>>());
+        }
+        few.iter_mut().zip(&parts).for_each(|(value, part)| *value = part(slots));
+        f(&few[..parts.len()])
+    })
 }
 
 /// Leaves are read in place, which halves the calls in a typical law.

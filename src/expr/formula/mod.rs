@@ -79,6 +79,15 @@ impl Builder<'_, '_> {
     fn part(&self, expr: &Expr) -> Part {
         let (op, args) = match expr {
             Expr::Apply(op, args) => (*op, args),
+            Expr::Mean(function, operands) => {
+                let parts = operands.iter().map(|operand| self.part(operand));
+                let (values, ranges): (_, Vec<_>) = parts.map(|x| (x.value, x.range)).unzip();
+                return Part::leaf(
+                    &expr.with_args(values),
+                    Kind::Rounded,
+                    function.0.range(&ranges),
+                );
+            }
             _ => return self.leaf(expr),
         };
         match (op, &args[..]) {

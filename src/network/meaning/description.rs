@@ -32,9 +32,30 @@ pub struct Description {
     /// The sums of species that the chain tracks in place of their members.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub lumped: Vec<Lump>,
+    /// The reactions that are taken to be in equilibrium, if any are.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fast: Option<FastBinding>,
 }
 
-/// Species that behave alike, so that only their sum matters.
+/// Reactions that are taken to be infinitely fast, which makes every result an estimate.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct FastBinding {
+    /// Their ids, as in [`Description::reactions`].
+    pub reactions: Vec<String>,
+    /// The sums that they conserve, which take the place of their species. A dimer stands twice
+    /// among the members.
+    pub totals: Vec<Lump>,
+    /// How many times faster the slowest of them settles than the fastest other reaction acts, at
+    /// the initial amounts. `None` if no other reaction can fire there.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gap: Option<f64>,
+    /// The id of that other reaction.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fastest_other: Option<String>,
+}
+
+/// Species of which only the sum matters.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Lump {

@@ -125,12 +125,6 @@ impl<'d> Builder<'_, 'd> {
 
     fn reaction(&mut self, index: usize, source: &sbml::Reaction) -> Result<(), Problem> {
         let stoichiometry = Stoichiometry::new(self.symbols, source);
-        if source.fast {
-            return Err(Problem::new(
-                "it is marked fast, so it has no rate",
-                "give it a kinetic law and set fast=\"false\"",
-            ));
-        }
         require_exponential_wait(self.symbols, &source.id)?;
         let (Some(symbol), Some(math)) = (self.symbols.index(&source.id), &source.law) else {
             return Err(Problem::new(

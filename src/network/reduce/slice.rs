@@ -107,7 +107,8 @@ impl Network {
             settling: None,
             valid_until: Some(horizon).filter(|end| is_clocked && end.is_finite()),
             is_scheduled: parts.is_scheduled(),
-            is_estimate: timeline.is_estimate,
+            is_estimate: timeline.is_estimate || self.description.fast.is_some(),
+            has_equilibria: self.description.fast.is_some(),
             is_averaged: false,
             question_varies: needs
                 .exprs

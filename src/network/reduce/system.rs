@@ -28,8 +28,11 @@ pub struct System {
     pub valid_until: Option<f64>,
     /// Whether variables that are known in advance were taken out of the state.
     pub is_scheduled: bool,
-    /// Whether a rate rule was integrated numerically, so that no result is proven.
+    /// Whether a rate rule was integrated numerically, or it `has_equilibria`, so that no result is
+    /// proven.
     pub is_estimate: bool,
+    /// Whether fast reactions are taken to be in equilibrium.
+    pub has_equilibria: bool,
     /// Whether it only approximates a model, with what varies held still in each phase.
     pub is_averaged: bool,
     /// Whether something that is asked for, such as a reward, varies inside a phase.

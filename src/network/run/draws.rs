@@ -4,7 +4,7 @@ use std::iter::successors;
 
 use crate::base::limits;
 use crate::base::text::number;
-use crate::expr::{Compiled, Expr, Op, stored};
+use crate::expr::{Compiled, Expr, Function, Op, stored};
 use crate::network::count;
 
 /// Outcomes less likely than this, beside the likeliest, are left out: a double cannot carry them.
@@ -28,9 +28,11 @@ pub enum Law {
     Geometric,
     /// The whole part of a uniform draw between an offset below 1 and a larger number.
     WholeUniform,
+    /// That of the variate which its first operand names.
+    Variate,
 }
 
-const NAMES: [(Law, &str); 8] = [
+const NAMES: [(Law, &str); 9] = [
     (Law::Binomial, "@binomial"),
     (Law::BinomialInAnyOrder, "@binomialInAnyOrder"),
     (Law::Bernoulli, "@bernoulli"),
@@ -39,6 +41,7 @@ const NAMES: [(Law, &str); 8] = [
     (Law::Uniform, "@uniform"),
     (Law::Geometric, "@geometric"),
     (Law::WholeUniform, "@wholeUniform"),
+    (Law::Variate, "@variate"),
 ];
 
 impl Law {
@@ -75,6 +78,7 @@ impl Law {
             Self::Poisson => "poisson",
             Self::Exponential | Self::Geometric => "exponential",
             Self::Uniform | Self::WholeUniform => "uniform",
+            Self::Variate => "equilibrium",
         }
     }
 
@@ -148,6 +152,7 @@ pub struct Values {
 
 struct Draw {
     law: Law,
+    variate: Option<Function>,
     operands: Vec<Compiled>,
     needs: Needs,
 }
@@ -226,8 +231,15 @@ impl Values {
         let compiled = |all: &[Expr]| all.iter().map(compile).collect();
         let needs =
             |all: &[Expr]| Needs::All(all.iter().map(|x| Needs::of(x, slots, compile)).collect());
-        let draw =
-            |(law, operands)| Draw { law, operands: compiled(operands), needs: needs(operands) };
+        let draw = |(law, operands): (Law, &[Expr])| {
+            let (variate, operands) = match (law, operands) {
+                (Law::Variate, [Expr::Mean(variate, _), rest @ ..]) => {
+                    (Some(variate.clone()), rest)
+                }
+                _ => (None, operands),
+            };
+            Draw { law, variate, operands: compiled(operands), needs: needs(operands) }
+        };
         Self {
             draws: draws.iter().filter_map(Law::of).map(draw).collect(),
             formulas: compiled(&formulas),
@@ -264,9 +276,16 @@ impl Values {
                 outcomes.push((self.certain(&slots), chance));
                 continue;
             };
-            let Draw { law, operands, .. } = &self.draws[at];
+            let Draw { law, variate, operands, .. } = &self.draws[at];
             let operands: Vec<f64> = operands.iter().map(|x| x.eval(&slots)).collect();
-            let drawn = law.outcomes(&operands).ok_or_else(|| {
+            let drawn = match variate {
+                Some(variate) => {
+                    let drawn = variate.0.outcomes(&operands);
+                    Some(drawn.map_err(|reason| format!("needs an equilibrium, but {reason}"))?)
+                }
+                None => law.outcomes(&operands),
+            };
+            let drawn = drawn.ok_or_else(|| {
                 let shown = operands.iter().skip(usize::from(*law == Law::Geometric));
                 let operands: Vec<String> = shown.copied().map(number).collect();
                 format!(

@@ -80,6 +80,11 @@ impl Reaction {
         state: &[f64],
         time: Option<f64>,
     ) -> Problem {
+        if let Some(reason) = self.propensity.undefined_mean(state) {
+            let (id, state) = (&self.id, describe_state(variables, state));
+            let cause = format!("reaction `{id}` has no rate in the state {state}, as {reason}");
+            return Problem::new(cause, "take fewer reactions as fast, or none").at(&self.place);
+        }
         let too_fast = format!("above the limit of {}", number(limits::RATE));
         let (kind, way_out) = match propensity {
             ..0.0 if self.is_half => (

@@ -4,7 +4,7 @@ use super::{Firing, Kinetics};
 use crate::base::problem::Problem;
 
 /// Sums are made afresh from their terms, never corrected, so no rounding builds up.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Rates {
     each: Vec<f64>,
     /// The sum of each group, if there are groups.

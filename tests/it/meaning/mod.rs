@@ -2,6 +2,7 @@
 
 mod archives;
 mod checked_splits;
+mod fast;
 mod left_out;
 mod real_files;
 mod respelling;

@@ -6,6 +6,7 @@ mod find;
 mod ownership;
 mod patterns;
 mod provenance;
+mod rare;
 mod released;
 mod sensitivity;
 mod simulation;

@@ -32,12 +32,15 @@ pub struct Event {
     pub assignments: Vec<(&'static str, &'static str)>,
 }
 
-/// The oracle reads every kind as its formula, which for a rate rule is the solution.
+/// The oracle reads every kind as its formula, which for a rate rule is the solution, and for a fast
+/// species its mean.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Definition {
     Function,
     Rule,
     RateRule(&'static str),
+    /// How many of two promoters are open, where `X` shuts each and it opens again at the rate 2.
+    Equilibrium,
 }
 
 /// Words in capitals stand for what is only known once all features are in.
@@ -152,6 +155,13 @@ impl Case {
     /// Its variable is also what a reward may ask for.
     pub fn rule(&mut self, id: &'static str, formula: &'static str) -> &mut Self {
         self.definitions.push((id, Definition::Rule, formula));
+        self.offers.push(("VALUE", id.into()));
+        self
+    }
+
+    /// Laws must be linear in it.
+    pub fn equilibrium(&mut self, id: &'static str, mean: &'static str) -> &mut Self {
+        self.definitions.push((id, Definition::Equilibrium, mean));
         self.offers.push(("VALUE", id.into()));
         self
     }

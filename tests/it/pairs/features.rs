@@ -12,7 +12,7 @@ pub const CHANGES: u32 = 1;
 pub const RESTLESS: u32 = 1 << 1;
 /// Its rates vary continuously.
 pub const VARIES: u32 = 1 << 2;
-/// A rate rule has no closed form, so that all results are estimates.
+/// A rate rule has no closed form, or binding is in equilibrium, so that all results are estimates.
 pub const INTEGRATED: u32 = 1 << 3;
 /// It has events.
 pub const EVENTS: u32 = 1 << 4;
@@ -45,6 +45,10 @@ pub const FILES: u32 = 1 << 18;
 pub const DERIVED: u32 = 1 << 19;
 /// The model has infinitely many states.
 pub const INFINITE: u32 = 1 << 20;
+/// A binding is in equilibrium.
+pub const FAST: u32 = 1 << 30;
+/// Runs are asked for.
+pub const SIMULATED: u32 = 1 << 29;
 
 /// Its name, its traits, the traits that the manual rules out beside it, and what it adds to a case.
 pub type Feature = (&'static str, u32, u32, for<'a> fn(&'a mut Case, &mut Dice) -> &'a mut Case);
@@ -95,6 +99,7 @@ pub const FEATURES: &[Feature] = &[
     ("conversion factors", SUBMODEL, SUBMODEL, |c, _| c.set(|c| c.submodel = Some([2.0, 8.0]))),
     ("lumping", GENES | LUMPED, GENES, |c, _| c.genes("0.5*On2*X").goal("On1 + On2=0")),
     ("nearly lumping", GENES, GENES, |c, _| c.genes("0.501*On2*X").goal("On1 + On2=0")),
+    ("fast binding", FAST | INTEGRATED | LISTED, 0, |c, _| c.equilibrium("open", "4/(2 + X)").reaction("-> X", "0.4*open*ROOM*ALIVE")),
     ("slicing", SLICED, 0, |c, _| c.species("Z", 1.0).reaction("Z ->", "Z*(1 + X)").unasked(1)),
     // Options
     ("all species kept", WHOLE, 0, |c, _| c.with(|o| o.keep_all = true)),
@@ -106,7 +111,8 @@ pub const FEATURES: &[Feature] = &[
     ("relative window", ACCURACY, ACCURACY | LIKELIHOOD, |c, _| c.with(|o| (o.window, o.rel_window) = (None, Some(1e-4)))),
     ("wide window", ACCURACY, ACCURACY, |c, _| c.with(|o| o.window = Some(0.03))),
     ("default accuracy", ACCURACY, ACCURACY, |c, _| c.with(|o| o.window = None)),
-    ("simulator", 0, ENDLESS | COMPOUND | LIKELIHOOD, |c, d| c.with(|o| (o.simulate, o.seed) = (Some(600), d.below(1 << 30) as u64))),
+    ("simulator", SIMULATED, ENDLESS | COMPOUND | LIKELIHOOD, |c, d| c.with(|o| (o.simulate, o.seed) = (Some(600), d.below(1 << 30) as u64))),
+    ("splitting", SIMULATED, SIMULATED | ENDLESS | COMPOUND | LIKELIHOOD, |c, d| c.with(|o| (o.simulate, o.rare, o.seed) = (Some(600), true, d.below(1 << 30) as u64))),
     // Questions
     ("until", 0, 0, |c, d| c.ask(d.pick(&["P=? [ HOLD U<=END (GOAL) ]", "P=? [ HOLD U[0.5,END] (GOAL) ]", "P=? [ F=END (GOAL) ]"]))),
     ("always", 0, 0, |c, d| c.ask(d.pick(&["P=? [ G<=END !(GOAL) ]", "P=? [ G[0.5,END] !(GOAL) ]", "P=? [ HOLD W<=END (GOAL) ]"]))),
@@ -114,7 +120,7 @@ pub const FEATURES: &[Feature] = &[
     ("threshold", 0, 0, |c, d| c.ask(d.pick(&["P>=0.37 [ F<=END (GOAL) ]", "P<0.21 [ F=END (GOAL) ]"]))),
     ("nested", COMPOUND, CHANGES, |c, _| c.ask("P=? [ F=END P>0.43 [ HOLD U<=0.5 (GOAL) ] ]")),
     ("arithmetic on results", COMPOUND | NOT_IN_STORM, 0, |c, _| c.ask("P=? [ F<=END (GOAL) ] - P=? [ F=END (GOAL) ]/2")),
-    ("deadlock", WHOLE, VARIES, |c, _| c.species("L", 1.0).reaction("L ->", "2*L").word("*ALIVE", "*L").ask("P=? [ F<=END \"deadlock\" ]")),
+    ("deadlock", WHOLE, VARIES | FAST, |c, _| c.species("L", 1.0).reaction("L ->", "2*L").word("*ALIVE", "*L").ask("P=? [ F<=END \"deadlock\" ]")),
     ("reward at a time", NOT_IN_STORM, 0, |c, _| c.ask("R{\"VALUE\"}=? [ I=END ]")),
     ("reward up to a time", 0, 0, |c, _| c.ask("R{\"VALUE\"}=? [ C<=END ]")),
     ("reward up to a goal", ENDLESS, RESTLESS, |c, d| c.ask(d.pick(&["R{\"time\"}=? [ F (GOAL) ]", "R{\"X\"}=? [ F (GOAL) ]"]))),

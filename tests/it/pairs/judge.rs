@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use sbml2prism::{
-    Cell, Error, Format, Kind, Model, Options, Outcome, Property, ReadOptions, Report, Verdict,
-    analyse, log_likelihood,
+    Cell, Error, Format, Kind, Model, Options, Outcome, Property, ReadOptions, Report,
+    SimulationMethod, Verdict, analyse, log_likelihood,
 };
 
 use super::case::{Case, without_threshold};
@@ -247,16 +247,28 @@ impl Judge<'_> {
             self.bounds(bounds, kind, truth, window).map_err(|fault| format!("course: {fault}"))?;
         }
         if let Some(runs) = options.simulate.filter(|&runs| runs > 0) {
-            let seen = result.simulation.filter(|seen| seen.runs == runs).ok_or("no simulation")?;
+            let seen = result.simulation.ok_or("no simulation")?;
+            let is_split = seen.method == SimulationMethod::Splitting;
+            require!(seen.runs == runs || is_split && options.rare, "{seen:?}");
+            self.is_telling &= is_split == options.rare || result.is_quantity;
             // The interval is 2.58 standard errors to each side. A few runs more or less are
             // allowed for what is rare.
-            let error = match result.is_quantity {
-                true => (seen.high - seen.low) / 5.16,
-                false => (truth * (1.0 - truth) / runs as f64).max(0.0).sqrt(),
+            let judged = |[estimate, low, high]: [f64; 3], truth: f64| {
+                let error = match result.is_quantity || is_split {
+                    true => (high - low) / 5.16,
+                    false => (truth * (1.0 - truth) / runs as f64).max(0.0).sqrt(),
+                };
+                let allowed = DEVIATIONS * error + 8.0 * (1.0 + truth.abs()) / runs as f64;
+                require!((estimate - truth).abs() <= allowed, "{estimate} is far from {truth}");
+                require!(error <= TELLING * (1.0 + truth.abs()), "{seen:?} is vague");
+                Ok(())
             };
-            let allowed = DEVIATIONS * error + 8.0 * (1.0 + truth.abs()) / runs as f64;
-            require!((seen.estimate - truth).abs() <= allowed, "{seen:?} is far from {truth}");
-            require!(error <= TELLING * (1.0 + truth.abs()), "{seen:?} is vague");
+            judged([seen.estimate, seen.low, seen.high], truth)?;
+            if options.step.is_some() {
+                let point = result.simulated_course.get(1).ok_or("no simulated course")?;
+                let truth = self.truth(chain, &text.replace("END", "0.5"));
+                judged([point.estimate, point.low, point.high], truth)?;
+            }
         }
         options.sensitivity.iter().flatten().try_for_each(|id| self.derivative(text, result, id))
     }

@@ -149,6 +149,13 @@ impl Writer<'_> {
                 Definition::Rule => model
                     .parameter(id, 0.0)
                     .raw("Rules", rule("assignmentRule", self.math(formula, 1.0))),
+                Definition::Equilibrium => {
+                    let (sides, law) = ([vec![id], vec!["shut"]], "X*open - 2*shut");
+                    let directions = Some(["X*open", "2*shut"]);
+                    let binding = Reaction { id: "binding".into(), sides, law, directions };
+                    let marked = self.reaction(&binding).replacen(' ', r#" fast="true" "#, 1);
+                    model.with(Sbml::new(&format!("{id}=2 shut=0"))).raw("Reactions", marked)
+                }
                 Definition::RateRule(rate) => {
                     let start = EXACT.value(&case.term(formula), &[], 0.0);
                     model

@@ -52,6 +52,12 @@ impl Sbml {
         self
     }
 
+    /// The elements of both.
+    pub fn with(mut self, other: Self) -> Self {
+        self.0.extend(other.0);
+        self
+    }
+
     pub fn parameter(self, id: &str, value: f64) -> Self {
         self.raw(
             "Parameters",

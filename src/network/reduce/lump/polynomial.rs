@@ -92,6 +92,7 @@ impl Algebra {
             }
             (Expr::Apply(op, args), _) => (*op, &args[..]),
             (Expr::Call(name, args), _) => return self.function(&format!("call {name}"), args),
+            (Expr::Mean(variate, args), _) => return self.function(&format!("{variate:?}"), args),
             (leaf, _) => return self.opaque(&format!("{leaf:?}"), Vec::new()),
         };
         match (op, args) {
