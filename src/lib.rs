@@ -57,9 +57,10 @@ pub use network::{
 pub use plan::model::Model;
 pub use property::Property;
 pub use report::{
-    Approximation, ChainSize, CoursePoint, Distribution, DistributionRow, Found, IndicatorBounds,
-    Kind, Moments, Outcome, Point, PrismBounds, Provenance, Report, Sensitivity,
-    SimulatedDistribution, SimulatedMoments, SimulatedPoint, Verdict,
+    Approximation, ChainSize, CoursePoint, Distribution, DistributionRow, Explanation, Firing,
+    Firings, Found, IndicatorBounds, Kind, MeanCount, Moments, Outcome, Point, PrismBounds,
+    Provenance, Report, Sensitivity, SimulatedDistribution, SimulatedMoments, SimulatedPoint,
+    Verdict,
 };
 pub use sbml::ReadOptions;
 pub use simulate::{Simulation, SimulationMethod};

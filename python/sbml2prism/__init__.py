@@ -15,7 +15,7 @@ from ._native import Error, __version__
 if TYPE_CHECKING:
     from ._arrays import Chain, Distribution, Moments
     from ._model import Model, ModelWarning, load
-    from ._results import LogLikelihood, Result, Results, Sensitivity, Simulation, Turn
+    from ._results import Explanation, LogLikelihood, Result, Results, Sensitivity, Simulation, Turn
 else:
     # The command starts here too, and should not wait for NumPy.
     def __getattr__(name: str) -> object:
@@ -33,6 +33,7 @@ __all__ = [
     "Chain",
     "Distribution",
     "Error",
+    "Explanation",
     "LogLikelihood",
     "Model",
     "ModelWarning",

@@ -24,6 +24,7 @@ class Options(TypedDict, total=False):
     rare: bool
     seed: int | None
     sensitivity: bool | Names | None
+    explain: bool
     find: str | None
     window: float | None
     rel_window: float | None

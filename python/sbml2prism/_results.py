@@ -46,6 +46,42 @@ class Sensitivity:
     elasticity: float
 
 
+@dataclass(frozen=True, eq=False)
+class Explanation:
+    """Estimates of what the cells do that satisfy a property, beside what all cells do.
+
+    Attributes:
+        firings: By reaction, its mean number of firings in those cells and in all, the largest
+            change first.
+        course: By species, a row for each time: the time, the mean in those cells, and in all.
+        path: The time and the reaction of each firing in one such cell.
+        counts: By species, a row of time and count for the start of that path and for each change.
+        runs, kept: If it comes from simulated runs, how many were made and how many satisfied it.
+    """
+
+    firings: dict[str, tuple[float, float]]
+    course: dict[str, NDArray[np.float64]]
+    path: list[tuple[float, str]] = field(repr=False)
+    counts: dict[str, NDArray[np.float64]] = field(repr=False)
+    runs: int | None
+    kept: int | None
+
+
+def _explanation(entry: Json) -> Explanation:
+    course: dict[str, list[list[float]]] = {}
+    for point in entry["course"]:
+        row = [number(point[key]) for key in ("time", "mean", "usually")]
+        course.setdefault(point["id"], []).append(row)
+    return Explanation(
+        firings={f["id"]: (number(f["mean"]), number(f["usually"])) for f in entry["firings"]},
+        course={name: np.array(rows) for name, rows in course.items()},
+        path=[(step["time"], step["reaction"]) for step in entry["path"]],
+        counts={name: np.array(rows) for name, rows in entry.get("counts", {}).items()},
+        runs=entry.get("runs"),
+        kept=entry.get("kept"),
+    )
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
     """What is known about one property.
@@ -62,6 +98,7 @@ class Result:
         simulated_course: With `step` and a simulation, a row of time, estimate, low and high for
             each time.
         sensitivities: With `sensitivity`, one for each parameter.
+        explanation: With `explain`, what the cells do that satisfy it.
         indicator: With `tol`, if the run went on without that chain, its `states`, `lower` and
             `upper`.
         approximation: With `phases`, `lower` and `upper` for the model in the files.
@@ -87,6 +124,7 @@ class Result:
     indicator: Json | None = None
     error: str | None = None
     simulated_course: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 4)))
+    explanation: Explanation | None = None
 
     def __repr__(self) -> str:
         return self._text + (f"\n  stopped early ({self.stopped})" if self.stopped else "")
@@ -150,6 +188,7 @@ def _result(entry: Json, text: str, stopped: str | None) -> Result:
         ],
         indicator=entry.get("indicator"),
         error=entry.get("error"),
+        explanation=_explanation(entry["explanation"]) if "explanation" in entry else None,
         approximation=entry.get("approximation"),
         prism=entry.get("prism"),
         stopped=stopped,

@@ -41,7 +41,8 @@ pub fn search(
     let mut bare = options.clone();
     (bare.moments, bare.step, bare.sensitivity) = (None, None, None);
     (bare.distributions, bare.formats, bare.undefined) = Default::default();
-    (bare.out, bare.run_prism, bare.simulate) = (None, false, Some(0));
+    (bare.out, bare.run_prism, bare.simulate, bare.rare) = (None, false, Some(0), false);
+    (bare.explain, bare.time) = (false, bare.time.filter(|time| time.is_finite()));
     let mut finder = Finder { model, request: Request::new(&bare)?, name, range: *range };
     let mut report = Report { provenance: Some(provenance(model, options)), ..Report::default() };
     let points = finder.request.points();

@@ -11,6 +11,7 @@ use crate::base::problem::{Error, Problem};
 use crate::base::progress::Observer;
 use crate::base::text::number;
 use crate::export::Format;
+use crate::plan::BEFORE;
 use crate::property::Property;
 
 /// The choices of the command line, under the same names. The default checks the model's own
@@ -96,6 +97,8 @@ pub struct Options {
     pub phases: Option<usize>,
     /// The parameters in which to differentiate each result; an empty list means all.
     pub sensitivity: Option<Vec<String>>,
+    /// Also report what the cells do that satisfy each property, beside what all cells do.
+    pub explain: bool,
     /// A name and a range, in which to find where each property with a threshold changes its verdict.
     /// All else is then done beside each such turn, where the verdict is true.
     pub find: Option<(String, [f64; 2])>,
@@ -138,7 +141,7 @@ impl Options {
         let observes =
             self.moments.is_some() || !self.distributions.is_empty() || self.step.is_some();
         let estimates = self.sensitivity.is_some() || self.simulate.is_some_and(|runs| runs > 0);
-        observes || estimates || self.out.is_some() || self.run_prism
+        observes || estimates || self.rare || self.explain || self.out.is_some() || self.run_prism
     }
 
     fn fault_of_search(&self) -> Option<Problem> {
@@ -150,6 +153,13 @@ impl Options {
             )
         } else if self.set.iter().any(|(other, _)| other == name) {
             (format!("--find and --set both give {name}"), "leave it out of --set")
+        } else if let Some(own) = name.strip_prefix(BEFORE)
+            && (self.settle.is_none() || self.before.iter().any(|(other, _)| other == own))
+        {
+            (
+                format!("--find searches the value of {own} while the cells settle"),
+                "pass --settle, and leave it out of --before",
+            )
         } else if self.no_solve {
             ("--find needs the built-in solver".into(), "leave out --no-solve")
         } else {

@@ -111,7 +111,7 @@ fn solve(
 }
 
 /// Has `simulate` make runs of `plan`. No run gets to a steady state, so the solver finds that.
-fn with_runs(
+pub fn with_runs(
     plan: &Plan,
     request: &Request,
     budget: &Budget,

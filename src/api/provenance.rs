@@ -80,7 +80,7 @@ fn arguments(model: &Model, options: &Options, shown: impl Fn(&Path) -> String) 
     #[rustfmt::skip]
     let Options {
         properties, time, times, step, moments, distributions, simulate, seed, sensitivity,
-        find, rare,
+        find, rare, explain,
         window, rel_window, tol,
         set, settle, before, time_names, keep, keep_all, scale, round, ignore_volumes, split_reversible, one_way,
         counts, units, combinatorial, fast,
@@ -132,6 +132,7 @@ fn arguments(model: &Model, options: &Options, shown: impl Fn(&Path) -> String) 
     words.each("--undefined", undefined);
     words.each("--phases", phases);
     for (flag, &is_on) in [
+        ("--explain", explain),
         ("--keep-all", keep_all),
         ("--round", round),
         ("--ignore-volumes", ignore_volumes),

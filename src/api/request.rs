@@ -21,6 +21,7 @@ pub struct Request {
     pub values: Vec<(String, Vec<f64>)>,
     /// Where the files go, if any are written.
     pub folder: Option<PathBuf>,
+    pub explains: bool,
     pub resources: Resources,
     pub planning: plan::Planning,
     pub rounds: RoundSettings,
@@ -37,6 +38,7 @@ impl Request {
         Ok(Self {
             values: before.chain(options.set.clone()).collect(),
             folder: options.out.clone(),
+            explains: options.explain,
             planning: planning(options),
             rounds: RoundSettings {
                 accuracy: Accuracy::new(options.window, options.rel_window),
@@ -45,6 +47,7 @@ impl Request {
                 limits_states: options.max_states.is_some(),
                 needs_one_chain: options.out.is_some()
                     || options.run_prism
+                    || options.explain
                     || options.sensitivity.is_some(),
                 is_provisional: false,
                 earlier: None,
@@ -131,6 +134,7 @@ fn planning(options: &Options) -> plan::Planning {
             is_asked: options.lump,
             writes_files: options.out.is_some(),
             differentiates: options.sensitivity.is_some(),
+            explains: options.explain,
         },
         files: plan::restate::Files {
             formats: formats(options),

@@ -5,6 +5,11 @@ use crate::base::problem::Problem;
 use crate::network::Phase;
 
 impl Chain {
+    /// The state with these `values`, or the sink. `key` is room for the work.
+    pub fn find(&self, values: &[f64], key: &mut Vec<u64>) -> u32 {
+        self.nodes.find(values, key).map_or(SINK, |node| self.state_of(node))
+    }
+
     /// Calls `visit` with each channel that can fire in the state with these `values`, each other
     /// state that it may lead to, or the sink, and the chance of that.
     pub fn links(
@@ -18,8 +23,7 @@ impl Chain {
             if phase.rate(channel, values)? > 0.0 {
                 phase.fire(channel, values, &mut scratch, |next, _, chance| {
                     if next != values {
-                        let node = self.nodes.find(next, &mut key);
-                        visit(channel, node.map_or(SINK, |node| self.state_of(node)), chance);
+                        visit(channel, self.find(next, &mut key), chance);
                     }
                 })?;
             }

@@ -73,6 +73,9 @@ pub struct Args {
     /// The derivative of each result in these parameters [default: all that it depends on]
     #[arg(long, value_name = "IDS", num_args = 0..=1, require_equals = true, help_heading = "Questions")]
     sensitivity: Option<Vec<String>>,
+    /// What the cells do that satisfy each property, beside what all cells do
+    #[arg(long, help_heading = "Questions")]
+    explain: bool,
     /// The value from LOW to HIGH at which a property with a threshold turns true or false
     #[arg(long, value_name = "NAME=LOW:HIGH", value_parser = values::search, help_heading = "Questions")]
     find: Option<(String, [f64; 2])>,
@@ -251,7 +254,7 @@ impl Args {
             }
         }
         options.sensitivity = self.sensitivity.as_deref().map(trimmed);
-        options.find = self.find.clone();
+        (options.explain, options.find) = (self.explain, self.find.clone());
         (options.one_way, options.undefined) = (trimmed(&self.one_way), trimmed(&self.undefined));
         (options.counts, options.units) = (self.counts, self.units);
         options.combinatorial = self.combinatorial;

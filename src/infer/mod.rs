@@ -1,5 +1,6 @@
 //! What follows from the answers: their derivatives, and how well they explain data.
 
+pub mod explanation;
 mod impossible;
 pub mod likelihood;
 pub mod sensitivity;

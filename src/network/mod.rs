@@ -4,6 +4,7 @@
 mod before;
 mod formulas;
 mod meaning;
+mod portrait;
 pub mod reduce;
 mod run;
 mod schedule;
@@ -17,6 +18,7 @@ pub use meaning::description::{
 pub use meaning::names::Names;
 pub use meaning::timing::require_stepwise;
 pub use meaning::written;
+pub use portrait::{Leap, Portrait};
 pub use reduce::slice::Needs;
 pub use reduce::system::System;
 pub use run::cascade::Outcomes;

@@ -9,6 +9,7 @@ pub struct Lumping {
     pub is_asked: bool,
     pub writes_files: bool,
     pub differentiates: bool,
+    pub explains: bool,
 }
 
 /// `system`, which is `network` sliced for `needs`, or the lumped system in its place.
@@ -21,6 +22,8 @@ pub fn lumped(
 ) -> Result<System, Problem> {
     let obstacle = if settings.differentiates {
         Some("--sensitivity varies one parameter at a time, which breaks a symmetry")
+    } else if settings.explains {
+        Some("--explain follows each species and reaction on its own")
     } else if needs.everything {
         Some("every species is needed on its own; ask a question that reads only sums")
     } else {

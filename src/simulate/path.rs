@@ -97,6 +97,9 @@ pub trait Watcher {
     /// The run stays in `state` for `duration`.
     fn stay(&mut self, _state: &[f64], _duration: f64) {}
 
+    /// This reaction of the phase has led to `state`.
+    fn fired(&mut self, _reaction: usize, _state: &[f64]) {}
+
     /// Whether the run ends in `state`, which it has just reached.
     fn ends_in(&mut self, _state: &[f64]) -> bool {
         false
@@ -281,6 +284,7 @@ impl<'a> Path<'a> {
             tiny.step(&mut factors, reaction);
             self.fire(kinetics, reaction)?;
             self.work += 1;
+            watcher.fired(reaction, self.state());
             if watcher.ends_in(self.state()) {
                 return Ok(true);
             }
@@ -316,6 +320,7 @@ impl<'a> Path<'a> {
             let (is_foreseen, firing) =
                 (self.fire(kinetics, reaction)?, &kinetics.firings[reaction]);
             self.work += firing.work;
+            watcher.fired(reaction, self.state());
             if watcher.ends_in(self.state()) {
                 self.has_rates = false;
                 return Ok(true);

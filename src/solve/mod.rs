@@ -7,6 +7,7 @@ mod bounds;
 mod effort;
 pub mod evolution;
 mod expectation;
+pub mod explanation;
 mod longrun;
 mod matrix;
 mod projection;

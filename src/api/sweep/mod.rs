@@ -13,16 +13,18 @@ use super::point;
 use super::provenance::{self, provenance};
 use super::request::Request;
 use crate::base::budget::{Budget, Stopped};
-use crate::base::problem::Error;
+use crate::base::problem::{Error, Problem};
 use crate::base::text::number;
+use crate::chain::Chains;
 use crate::export::{self, Destination, file_name};
+use crate::infer::explanation::Explainer;
 use crate::infer::sensitivity;
 use crate::plan::model::Model;
 use crate::plan::{BEFORE, Parameter, Plan, offer_of_fast, prepare, with_values};
 use crate::refine::advice::advice;
 use crate::report::{Outcome, Point, Report};
 
-/// The share of a timeout for the bounds, as their derivatives take about twice as long.
+/// The share of a timeout for the bounds, as their derivatives or explanations take about twice as long.
 const SHARE_OF_BOUNDS: f64 = 0.35;
 
 /// Names the row of a point that has failed, where no property was asked for.
@@ -262,14 +264,36 @@ fn analyse_point(
     budget: &Budget,
     report: &mut Report,
 ) -> Result<Option<Check>, Error> {
-    let Some(asked) = &request.planning.sensitivity else {
-        return Ok(point::run(plan, request, parcel, budget, report)?.1);
-    };
-    let for_bounds = budget.with_share_of_time(SHARE_OF_BOUNDS);
-    let (chains, check) = point::run(plan, request, parcel, &for_bounds, report)?;
+    let has_more = request.explains || request.planning.sensitivity.is_some();
+    let for_bounds = budget.with_share_of_time(if has_more { SHARE_OF_BOUNDS } else { 1.0 });
+    let (mut chains, check) = point::run(plan, request, parcel, &for_bounds, report)?;
+    if request.explains {
+        let share = if request.planning.sensitivity.is_some() { 0.5 } else { 1.0 };
+        explain(plan, request, chains.as_mut(), &budget.with_share_of_time(share), report)?;
+    }
+    let Some(asked) = &request.planning.sensitivity else { return Ok(check) };
     let are_named = !asked.is_empty();
     let nudged = &|values| with_values(model, &request.planning, &plan.set, values, budget);
     let solved = sensitivity::Solved { nudged, rounds: &request.rounds, plan, are_named, budget };
     solved.differentiate(parameters, chains, report)?;
     Ok(check)
+}
+
+fn explain(
+    plan: &Plan,
+    request: &Request,
+    chains: Option<&mut Chains>,
+    budget: &Budget,
+    report: &mut Report,
+) -> Result<(), Problem> {
+    request.rounds.monitor.tell("explaining", 0, None);
+    let (accuracy, seed) = (request.rounds.accuracy, request.simulation.seed);
+    let explainer = Explainer { accuracy, seed, runs: request.simulation.runs, budget };
+    let left = explainer.on_chain(plan, chains, report)?;
+    if left.is_empty() {
+        return Ok(());
+    }
+    point::with_runs(plan, request, budget, report, |plan, report| {
+        explainer.by_runs(plan, &left, report)
+    })
 }

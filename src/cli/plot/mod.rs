@@ -5,6 +5,7 @@
 mod canvas;
 mod distributions;
 mod draw;
+mod explanations;
 mod file;
 mod panels;
 mod quantities;
@@ -24,6 +25,7 @@ const MOST_PANELS: usize = 24;
 fn panels(subject: &Subject) -> Vec<Panel> {
     let Subject { report, swept, .. } = subject;
     let mut panels = quantities::sensitivities(subject);
+    panels.extend(explanations::panels(subject));
     panels.extend(quantities::moments(subject));
     panels.extend(distributions::panels(subject));
     let has_course = report.results.iter().any(crate::Outcome::has_course);

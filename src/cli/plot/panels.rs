@@ -4,6 +4,7 @@ use crate::Report;
 use indexmap::IndexMap;
 
 use crate::base::text::number;
+use crate::plan::BEFORE;
 use crate::sbml::Units;
 
 /// More curves than this in one panel cannot be told apart, so an even selection is drawn.
@@ -167,6 +168,3 @@ impl Subject<'_> {
         with_unit("time", self.units.time.as_deref())
     }
 }
-
-/// What the name of a value starts with that holds only while the model settles.
-pub const BEFORE: &str = "before ";

@@ -4,10 +4,10 @@ use crate::Point;
 use indexmap::{IndexMap, IndexSet};
 
 use super::panels::{
-    BEFORE, Bands, Content, Curves, Maps, Matrix, Meaning, Panel, Scale, Subject, Value, joined,
-    moment,
+    Bands, Content, Curves, Maps, Matrix, Meaning, Panel, Scale, Subject, Value, joined, moment,
 };
 use crate::cli::summary::settings;
+use crate::plan::BEFORE;
 
 /// A matrix of more rows or columns is too large to be read.
 const MOST_SETTINGS: usize = 128;

@@ -1,6 +1,7 @@
 //! The report for people.
 
 mod counts;
+mod explanation;
 mod layout;
 mod results;
 
@@ -55,7 +56,9 @@ fn files(files: &[PathBuf]) -> String {
 }
 
 fn results(results: &[Outcome], swept: &[&str]) -> String {
-    let has_table = |result: &Outcome| result.has_course() || !result.sensitivities.is_empty();
+    let has_table = |result: &Outcome| {
+        result.has_course() || !result.sensitivities.is_empty() || result.explanation.is_some()
+    };
     if swept.is_empty() || results.iter().all(has_table) {
         return results.iter().map(result_text).collect();
     }

@@ -115,6 +115,7 @@ pub fn result_text(result: &Outcome) -> String {
         text += "\n  Sensitivities (estimates). The elasticity is the % of change for 1% more of the parameter.\n";
         text += &aligned(&rows);
     }
+    text.extend(result.explanation.as_ref().map(super::explanation::text));
     text
 }
 

@@ -1,7 +1,7 @@
 //! The columns of a table, and the kinds of row that fill them.
 
 /// In this order, after the values that were set. The counts of a distribution stand before `p`.
-pub const COLUMNS: [&str; 28] = [
+pub const COLUMNS: [&str; 30] = [
     "time",
     "property",
     "name",
@@ -23,7 +23,9 @@ pub const COLUMNS: [&str; 28] = [
     "found_low",
     "found_high",
     "true_above",
+    "reaction",
     "mean",
+    "usually",
     "sd",
     "mean_lower",
     "mean_upper",
@@ -48,7 +50,7 @@ pub struct RowKind {
     pub has_counts: bool,
 }
 
-pub const ROW_KINDS: [RowKind; 7] = [
+pub const ROW_KINDS: [RowKind; 9] = [
     // A result, or one time of its course.
     RowKind {
         always: &["property"],
@@ -75,6 +77,13 @@ pub const ROW_KINDS: [RowKind; 7] = [
         sometimes: &[],
         has_counts: false,
     },
+    // An explanation: the firings of a reaction or the count at a time, and then a step of its path.
+    RowKind {
+        always: &["property", "usually"],
+        sometimes: &["name", "time", "id", "reaction", "mean"],
+        has_counts: false,
+    },
+    RowKind { always: &["property", "time", "reaction"], sometimes: &["name"], has_counts: false },
     // A sensitivity.
     RowKind {
         always: &["property", "id", "value"],

@@ -135,6 +135,25 @@ impl Table {
         }
     }
 
+    fn add_explanation(&mut self, result: &Outcome) {
+        let Some(explanation) = &result.explanation else { return };
+        let mut add = |cells: &[(&str, f64)], column: &str, id: &str| {
+            let row = self.push(&result.set, cells, "estimate");
+            name_property(row, result);
+            row.insert(column.into(), text(id));
+        };
+        for own in &explanation.firings {
+            add(&[("mean", own.mean), ("usually", own.usually)], "reaction", &own.id);
+        }
+        for own in &explanation.course {
+            add(&[("time", own.time), ("mean", own.mean), ("usually", own.usually)], "id", &own.id);
+        }
+        explanation
+            .path
+            .iter()
+            .for_each(|own| add(&[("time", own.time)], "reaction", &own.reaction));
+    }
+
     fn add_moments(&mut self, report: &Report) {
         for m in &report.moments {
             let mut cells =
@@ -192,6 +211,7 @@ pub fn render(report: &Report) -> Result<Vec<u8>, String> {
     report.results.iter().for_each(|result| table.add_result(result));
     report.found.iter().for_each(|found| table.add_found(found));
     report.results.iter().for_each(|result| table.add_sensitivities(result));
+    report.results.iter().for_each(|result| table.add_explanation(result));
     table.add_moments(report);
     for d in &report.distributions {
         let shared = [("time", d.time), ("lost", d.lost)];

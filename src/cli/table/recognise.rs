@@ -63,7 +63,7 @@ fn is_our_row(layout: &[Column], row: &StringRecord) -> bool {
             _ if cell.is_empty() => continue,
             Column::Own("kind") => matches!(cell, "bounds" | "estimate" | "failed"),
             Column::Own("verdict" | "true_above") => matches!(cell, "true" | "false"),
-            Column::Own("property" | "name" | "id") => true,
+            Column::Own("property" | "name" | "id" | "reaction") => true,
             Column::Own(_) | Column::Count(_) => is_number(cell),
         };
         match column {

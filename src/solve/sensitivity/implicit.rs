@@ -11,9 +11,9 @@ use crate::solve::Role;
 use crate::solve::matrix::factors::Ordered;
 use crate::solve::transient::generator::{Direction, Generator};
 
-const GAMMA: f64 = 0.278_053_841_136_452_3;
+pub const GAMMA: f64 = 0.278_053_841_136_452_3;
 pub const STAGES: usize = 5;
-const WEIGHTS: [f64; STAGES] = [
+pub const WEIGHTS: [f64; STAGES] = [
     1.913_472_162_527_492,
     -9.035_312_527_939_016,
     14.110_114_916_751_414,

@@ -1,8 +1,8 @@
 //! How a result responds to every rate at once, from one pass forward and one backward. These are
 //! estimates.
 
-mod grid;
-mod implicit;
+pub(super) mod grid;
+pub(super) mod implicit;
 mod laws;
 mod passes;
 mod stretch;
@@ -117,7 +117,7 @@ fn passes<'a>(
 }
 
 /// Whether implicit steps cost less than uniformization.
-fn is_stiff(chain: &Chain, duration: f64, varies: bool, effort: &Effort) -> bool {
+pub(super) fn is_stiff(chain: &Chain, duration: f64, varies: bool, effort: &Effort) -> bool {
     let fastest = (0..chain.len() as u32).map(|state| chain.exit_rate(state)).fold(0.0, f64::max);
     let steps = fastest * duration;
     steps > MANY_JUMPS

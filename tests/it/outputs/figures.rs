@@ -100,6 +100,36 @@ fn heat_maps_side_by_side_share_their_colours() {
     assert!(fills[2] == fills[4] && fills[3] == fills[5] && fills[0] != fills[4], "{fills:?}");
 }
 
+/// X settles at the mean a + 2 b.
+fn gate() -> String {
+    let model = Sbml::new("X=0").parameter("a", 0.0).parameter("b", 0.0);
+    model.reaction("-> X", "(+ a (* 2 b))").reaction("X ->", "X").text()
+}
+
+#[test]
+fn the_changes_of_inputs_are_a_matrix_with_a_row_for_each_setting_before() {
+    let flags = "--settle steady --before a=0,100 --before b=0,8 --set b=0,8 --set a=0,100";
+    let picture = Picture::of(&gate(), &format!("{flags} --moments --time {}", 4f64.ln()));
+    // A quarter of the mean before is left, with three quarters of that after.
+    let place =
+        |before: f64, after: f64| picture.places(&((before + 3.0 * after) / 4.0).to_string())[0];
+    let [corner, right, below] = [place(0.0, 16.0), place(0.0, 116.0), place(116.0, 16.0)];
+    assert!(
+        corner[1] == right[1]
+            && corner[0] < right[0]
+            && corner[0] == below[0]
+            && corner[1] < below[1]
+    );
+    picture.shows(&["inputs before", "inputs after time 0"]);
+}
+
+#[test]
+fn the_steady_state_is_named_and_can_be_swept() {
+    let picture = Picture::of(&gate(), "--time steady --moments --distribution X --set a=1,2,4");
+    picture.shows(&["X at steady state", "Distribution of X at steady state", "a=4", "a"]);
+    assert!(!picture.0.contains("inf\n") && !picture.0.contains("NaN"));
+}
+
 #[test]
 fn a_pdf_is_whole_and_is_replaced_only_while_it_is_unchanged() {
     let (folder, flags) = (Folder::new(), ["m.xml", "--time", "1", "--moments", "--plot", "p.pdf"]);

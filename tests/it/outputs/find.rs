@@ -98,6 +98,22 @@ fn the_rest_is_done_where_the_verdict_is_true_for_each_point_of_a_sweep() {
 }
 
 #[test]
+fn a_value_while_the_cells_settle_can_be_searched() {
+    let model =
+        Sbml::new("X=0").parameter("k", 1.0).reaction("-> X", "k").reaction("X ->", "X").text();
+    let run = find(&model, "P>0.5 [ F=0 X>0 ]", "before k=0.1:5", &["--settle", "steady"]).exits(0);
+    assert_turns(&run.json["found"][0], LN_2, true);
+    // Half of the molecules that there were are left, and as many new ones have come.
+    let (property, flags) =
+        (format!("P>0.5 [ F={LN_2} X>0 ]"), ["--settle", "steady", "--before", "k=1"]);
+    assert_turns(
+        &find(&model, &property, "k=0:5", &flags).json["found"][0],
+        2.0 * LN_2 - 1.0,
+        true,
+    );
+}
+
+#[test]
 fn what_cannot_be_searched_is_refused() {
     let property = "P>0.5 [ F<=1 X>=1 ]";
     find(&births(), "P=? [ F<=1 X>=1 ]", "k=0:1", &[]).refuses("a property with a threshold");

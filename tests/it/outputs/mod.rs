@@ -1,6 +1,7 @@
 //! The released interface, tables, plots and simulation.
 
 mod automatic;
+mod explanations;
 mod figures;
 mod find;
 mod ownership;

@@ -131,6 +131,8 @@ pub const FEATURES: &[Feature] = &[
     ("moments", 0, 0, |c, _| c.with(|o| o.moments = Some(vec!["X".into()]))),
     ("distribution", 0, 0, |c, _| c.with(|o| o.distributions = vec![vec!["X".into(), "B".into()]])),
     ("sensitivities", WHOLE | DERIVED, ENDLESS | COMPOUND | LIKELIHOOD, |c, d| c.with(|o| o.sensitivity = Some(vec![d.pick(&["k", "k", "g"]).into()]))),
+    ("explanation", WHOLE, ENDLESS | COMPOUND | LIKELIHOOD, |c, _| c.with(|o| o.explain = true)),
+    ("search", 0, LOOSE | LIKELIHOOD, |c, _| c.with(|o| o.find = Some(("g".into(), [0.5, 2.0])))),
     ("likelihood", LIKELIHOOD, 0, |c, _| c),
     // Formats
     ("explicit files", FILES, NO_FILES, |c, _| c.set(|c| c.format = Some(Format::Explicit))),

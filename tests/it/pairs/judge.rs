@@ -14,7 +14,7 @@ use super::features::{
 };
 use super::files::FileSet;
 use super::term::{EXACT, Op, Query, Term};
-use super::{network, parse, sbml};
+use super::{design, network, parse, sbml};
 
 /// The oracle's own error, relative to 1 plus the value.
 const SLACK: f64 = 2e-9;
@@ -40,6 +40,7 @@ type Judged = Result<(), String>;
 fn options(case: &Case, out: &Path) -> Options {
     let (mut options, flatten) = (case.options.clone(), |id: &mut String| *id = case.flattened(id));
     let parsed = |text: &&str| Property::parse(&case.flattened(text)).unwrap();
+    options.find = None;
     options.properties = case.questions.iter().map(parsed).collect();
     options.set.iter_mut().for_each(|(id, _)| flatten(id));
     let lists = options.distributions.iter_mut().chain(&mut options.sensitivity);
@@ -82,6 +83,13 @@ pub fn judge(mut case: Case) -> Result<bool, String> {
         judge
             .point(&truth, index)
             .map_err(|fault| format!("{fault}\nnotes: {:?}", report.warnings))?;
+        if case.options.explain {
+            judge.is_telling &=
+                design::explanation(case, &truth, &report, index, (&model, &options))?;
+        }
+        if case.options.find.is_some() && index == 0 {
+            judge.is_telling &= design::search(case, &judge.set, &model, &options)?;
+        }
         if case.is(LIKELIHOOD) {
             judge.likelihood(&truth, &model, &options)?;
         }

@@ -10,6 +10,7 @@
 mod case;
 mod chain;
 mod checker;
+mod design;
 mod features;
 mod files;
 mod formulas;

@@ -1,9 +1,13 @@
 //! What an analysis found. Serialized, it is the command's JSON.
 
+mod explanation;
+
 use std::path::PathBuf;
 
 use indexmap::IndexMap;
 use serde::{Serialize, Serializer};
+
+pub use explanation::{Explanation, Firing, Firings, MeanCount};
 
 use crate::base::budget::Stopped;
 use crate::base::problem::Problem;
@@ -260,6 +264,9 @@ pub struct Outcome {
     /// How the value responds to each parameter, if that was asked for.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub sensitivities: Vec<Sensitivity>,
+    /// What the cells do that satisfy it, if that was asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub explanation: Option<Explanation>,
     /// Why this point of a sweep has no result.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
