@@ -1,5 +1,5 @@
 #!/bin/sh
-# Runs one fuzzer for a while: scripts/fuzz.sh property|formula|sbml|prism_output [SECONDS]
+# Runs one fuzzer for a while: scripts/fuzz.sh property|formula|sbml|sm|prism_output [SECONDS]
 # Needs a C++ compiler for libFuzzer. A finding stops the run and is saved in fuzz/artifacts/.
 set -eu
 cd "$(dirname "$0")/../fuzz"
@@ -11,6 +11,7 @@ mkdir -p "corpus/$1" artifacts
 case $1 in
     property) seeds="../prism-props seeds/property" ;;
     sbml) seeds="../fixtures seeds/sbml" ;;
+    sm) seeds=../fixtures/prism ;;
     prism_output) seeds=../tests/transcripts ;;
     *) seeds=seeds/$1 ;;
 esac

@@ -82,7 +82,17 @@ pub mod fuzz {
     }
 
     pub fn sbml(bytes: &[u8]) {
-        let Some(network) = network(bytes) else { return };
+        network(bytes).iter().for_each(explore);
+    }
+
+    pub fn sm(bytes: &[u8]) {
+        let document = crate::sm::read(&Source::new("m", decode(bytes, None)));
+        if let Ok(document) = document.map_err(|error| error.to_string()) {
+            explore(&Network::new(&document, &Reading::default()));
+        }
+    }
+
+    fn explore(network: &Network) {
         network.problems.iter().for_each(|problem| _ = problem.to_string());
         let needs = Needs { exprs: Vec::new(), everything: true, horizon: 10.0 };
         let system = network.problems.is_empty().then(|| network.slice(&needs).ok()).flatten();

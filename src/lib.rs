@@ -42,6 +42,7 @@ mod refine;
 mod report;
 mod sbml;
 mod simulate;
+mod sm;
 mod solve;
 
 pub use api::{MarkovChain, Options, analyse, describe, log_likelihood, markov_chain};

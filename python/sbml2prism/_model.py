@@ -35,7 +35,7 @@ class Table(Protocol):
 def load(
     source: FilePath | bytes, *, set: Values | None = None, **options: Unpack[Options]
 ) -> Model:
-    """Reads a model from a path, or from SBML as `str` or `bytes`.
+    """Reads a model from a path, or from SBML or PRISM's language as `str` or `bytes`.
 
     Gzipped SBML and COMBINE archives are read too. Options that are given here, such as
     `round=True`, hold for every later call on the model that does not give its own.
@@ -47,11 +47,13 @@ def load(
         # The text is decoded already, whatever encoding it declares.
         text = re.sub(r"""^(<\?xml[^>]*?)\sencoding\s*=\s*["'][^"']*["']""", r"\1", text)
         return Model("model.xml", text.encode(), defaults)
+    if isinstance(source, str) and re.search(r"\sendmodule\b", source):
+        return Model("model.sm", source.encode(), defaults)
     return Model(os.fspath(source), None, defaults)
 
 
 class Model:
-    """An SBML model. `sbml2prism.load` makes one.
+    """A model. `sbml2prism.load` makes one.
 
     Each call takes the options of the command as keyword arguments, and `set` as a mapping such as
     `{"kd": 0.01}`. A call raises `Error` if the model or the question cannot be used, and warns

@@ -39,6 +39,15 @@ def test_every_kind_of_source_gives_the_same_proven_result_and_no_file() -> None
     assert "probability  between 0.013098" in repr(result) and not os.listdir()
 
 
+def test_a_model_in_prisms_language_is_read_from_text_or_a_path() -> None:
+    text = "ctmc const double k; module m x : int; [] true -> k : (x'=x+1); endmodule"
+    Path("births.sm").write_text(text)
+    sources: list[Path | str | bytes] = [text, text.encode(), "births.sm", Path("births.sm")]
+    for source in sources:
+        result = sbml2prism.load(source, set={"k": 2}).check("P=? [ F<=1 x>=3 ]", window=1e-9)
+        assert result.lower - 1e-12 <= poisson.sf(2, 2) <= result.upper + 1e-12
+
+
 def test_sweeps_courses_verdicts_and_simulations() -> None:
     model = sbml2prism.load(sbml(BIRTH_DEATH), window=1e-9)
     swept = model.check("P>0.1 [ F=2 X=0 ]", set={"k": np.array([1.0, 4.0])}, step=1, simulate=500)

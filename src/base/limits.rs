@@ -4,6 +4,10 @@
 pub const FILE_BYTES: u64 = 256 << 20;
 /// Bytes of a property file.
 pub const PROPERTY_FILE_BYTES: u64 = 4 << 20;
+/// Bytes of a model in PRISM's language.
+pub const PROGRAM_BYTES: u64 = 32 << 20;
+/// Its commands, with one for each update and for each way in which modules can act together.
+pub const COMMANDS: usize = 100_000;
 /// Levels of nested XML elements, and of a formula with its functions and rules written out.
 pub const NESTING: usize = 2_000;
 /// Levels of nested brackets in a formula that is typed.

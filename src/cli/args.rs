@@ -39,7 +39,7 @@ pub enum FormatName {
 #[command(name = "sbml2prism", version, after_help = EXAMPLES, allow_negative_numbers = true)]
 #[command(args_override_self = true)]
 pub struct Args {
-    /// SBML, gzipped SBML, a COMBINE archive, or - for standard input
+    /// SBML, gzipped SBML, a COMBINE archive, a CTMC in PRISM's language, or - for standard input
     #[arg(required_unless_present_any = ["completions", "man"], value_hint = ValueHint::FilePath)]
     pub model: Option<PathBuf>,
 

@@ -5,6 +5,9 @@ use crate::{Lump, Report};
 use super::summary::aligned;
 use crate::base::text::{number, printable};
 
+const CAPS: &str = "Counts that a guard caps. A cap is part of the model. If it only keeps the chain finite,\n\
+    remove it and declare the count as `int`: the bounds then hold for the model with no cap";
+
 fn section(title: &str, rows: impl Iterator<Item = Vec<String>>) -> String {
     let rows: Vec<Vec<String>> = rows.collect();
     if rows.is_empty() { String::new() } else { format!("\n{title}\n{}", aligned(&rows)) }
@@ -40,6 +43,9 @@ pub fn text(report: &Report) -> String {
     });
     let sum = |lump: &Lump| vec![format!("{} = {}", lump.id, lump.members.join(" + "))];
     let totals = model.fast.iter().flat_map(|fast| &fast.totals);
+    let caps = (model.species.iter()).filter_map(|species| {
+        Some(vec![species.id.clone(), format!("at most {}", number(species.cap?))])
+    });
     let lines = |title, all: &[String]| section(title, all.iter().map(|line| vec![line.clone()]));
     [
         format!("Model {}\n", printable(model.id.as_deref().unwrap_or("(no id)"))),
@@ -47,6 +53,7 @@ pub fn text(report: &Report) -> String {
         section("Values at time 0", values.map(|(id, value)| vec![id.clone(), number(*value)])),
         section("Reactions", reactions),
         section("Events", events),
+        section(CAPS, caps),
         lines("Properties", &model.properties),
         lines("Sliced away, as no question depends on them", &model.sliced_away),
         section("Totals of the fast reactions", totals.map(sum)),

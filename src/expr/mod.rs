@@ -9,6 +9,7 @@ mod formula;
 mod function;
 mod interval;
 mod op;
+pub mod order;
 mod parse;
 mod polynomial;
 mod print;
@@ -113,6 +114,27 @@ impl Expr {
             1 => terms.remove(0),
             _ => Self::apply(Op::Plus, terms),
         }
+    }
+
+    /// The conditions that it joins with `&`, at any depth.
+    pub fn conjuncts(&self) -> Vec<&Self> {
+        match self {
+            Self::Apply(Op::And, parts) => parts.iter().flat_map(Self::conjuncts).collect(),
+            Self::Bool(true) => Vec::new(),
+            _ => vec![self],
+        }
+    }
+
+    /// It as a slot plus a whole number.
+    pub fn as_shift(&self) -> Option<(usize, f64)> {
+        let (op, inner, by) = match (self, self.args()) {
+            (Self::Slot(slot), _) => return Some((*slot, 0.0)),
+            (Self::Apply(op @ (Op::Plus | Op::Minus), _), [inner, Self::Number(by)])
+            | (Self::Apply(op @ Op::Plus, _), [Self::Number(by), inner]) => (op, inner, *by),
+            _ => return None,
+        };
+        let (slot, shift) = inner.as_shift().filter(|_| by.fract() == 0.0)?;
+        Some((slot, op.apply(&[shift, by])))
     }
 
     pub fn args(&self) -> &[Self] {
@@ -281,6 +303,19 @@ impl Expr {
     pub fn fold(&self) -> Self {
         self.rewrite(&mut Self::fold_top)
     }
+}
+
+/// Counts the operations of `expr` against the limit for a whole model.
+pub fn charge(work: &mut usize, expr: &Expr) -> Result<(), Problem> {
+    *work += expr.size();
+    if *work > limits::MODEL_MATH_SIZE {
+        let cause = format!(
+            "written out in full, the model's formulas pass the limit of {} operations",
+            limits::MODEL_MATH_SIZE
+        );
+        return Err(Problem::new(cause, "simplify its functions and rules"));
+    }
+    Ok(())
 }
 
 /// A formula in which `t` is time and any other name is slot 0.

@@ -1,6 +1,6 @@
 //! Going over all the formulas of a reaction or an event.
 
-use super::{Event, Guard, Reaction};
+use super::{Event, Guard, RangeCheck, Reaction};
 use crate::expr::Expr;
 
 impl Reaction {
@@ -21,6 +21,9 @@ impl Reaction {
                 .map(|g| Guard { have: change(&g.have), need: change(&g.need) })
                 .collect(),
             changes: self.changes.iter().map(|(slot, by)| (*slot, change(by))).collect(),
+            checks: (self.checks.iter())
+                .map(|check| RangeCheck { value: change(&check.value), ..check.clone() })
+                .collect(),
             ..self.clone()
         }
     }

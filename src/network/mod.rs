@@ -34,7 +34,7 @@ use crate::sbml::Document;
 use meaning::delays::Delays;
 use meaning::known::{self, Knowledge};
 use meaning::symbols::Symbols;
-use meaning::{events, names, reactions};
+use meaning::{commands, events, names, reactions};
 use run::law::is_rate;
 
 /// The user's choices on how to read a model.
@@ -141,6 +141,17 @@ pub struct Reaction {
     pub guards: Vec<Guard>,
     /// What firing adds to each variable, in the order of the slots.
     pub changes: Vec<(usize, Expr)>,
+    /// Where it would fire and one of these is out of its range, the propensity is not a number.
+    pub checks: Vec<RangeCheck>,
+    pub place: Place,
+}
+
+/// The value that a firing gives to `id`, which is not proven to lie in its range.
+#[derive(Clone, Debug)]
+pub struct RangeCheck {
+    pub id: String,
+    pub value: Expr,
+    pub range: [f64; 2],
     pub place: Place,
 }
 
@@ -201,6 +212,7 @@ impl Network {
         let mut symbols = Symbols::new(document, settings);
         let mut description = Description::of_symbols(&symbols);
         let mut reactions = reactions::build(&mut symbols, &mut description);
+        reactions.extend(commands::build(&mut symbols, &mut description));
         let rate_rules = known::rate_rules(&mut symbols);
         let events = events::build(&mut symbols, &mut description);
         let mut delays = Delays {

@@ -34,6 +34,16 @@ pub fn settle(
     let named = Vec::from_iter(before.keys().map(String::as_str));
     problems.extend(named.iter().filter_map(|id| earlier.names.unused(id)));
     problems.append(&mut earlier.problems);
+    // Commands are read for the states in their ranges alone.
+    let is_moved =
+        |name: &&str| earlier.names.resolve(name).ok() != network.names.resolve(name).ok();
+    for (id, range) in &model.document.ranges {
+        let moved = range.ends.iter().flat_map(|end| end.names()).find(is_moved);
+        problems.extend(moved.map(|name| {
+            let cause = format!("the range of `{id}` must stay as it is, and it reads `{name}`");
+            Problem::new(cause, "give the range a constant of its own").at(&range.place)
+        }));
+    }
     if !problems.is_empty() {
         return problems.into_iter().map(|problem| problem.within("--before")).collect();
     }

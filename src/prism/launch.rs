@@ -5,6 +5,7 @@ use std::process::Command;
 
 use super::output::{Output, parse};
 use super::process::{self, Watch};
+use crate::base::budget::Budget;
 use crate::base::problem::Problem;
 
 /// Why a call gave no results.
@@ -49,6 +50,21 @@ pub fn find(given: Option<&Path>) -> Result<PathBuf, Problem> {
             "install it from prismmodelchecker.org and name its bin/prism with --prism or $PRISM; the built-in bounds need no PRISM",
         )
     })
+}
+
+/// The results of a call that is no part of a batch, or why there are none.
+pub fn run_alone(
+    launcher: &Path,
+    arguments: &[String],
+    queries: usize,
+    budget: &Budget,
+) -> Result<Vec<f64>, String> {
+    let watch = Watch { budget, is_needless: &false.into(), answered: &Default::default() };
+    match launch(launcher, arguments, queries, &watch) {
+        Ok(output) => Ok(output.results),
+        Err(Failure::Unfinished(cause) | Failure::Failed(cause)) => Err(cause),
+        Err(Failure::Needless) => Ok(Vec::new()),
+    }
 }
 
 /// Runs PRISM and requires exactly one number for each of the `queries`.

@@ -6,7 +6,7 @@ mod output;
 mod process;
 
 pub use batch::{Batch, Task, engine};
-pub use launch::{Failure, find};
+pub use launch::{Failure, find, run_alone};
 pub use output::Output;
 #[cfg(feature = "internals")]
 pub use output::parse;

@@ -5,12 +5,12 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::constants::{Constant, Type};
-use super::reference::Reference;
+use super::rewards::Rewards;
 use super::syntax::continue_operator;
 use super::{Property, among_others};
 use crate::base::problem::{Error, Problem, Source};
 use crate::base::{limits, text};
-use crate::expr::{Dialect, Expr, Op, Parser, Precedence, Token};
+use crate::expr::{Dialect, Expr, Parser, Precedence, Token};
 
 impl Property {
     /// Parses one property, in PRISM's syntax or in that of iBioSim.
@@ -35,13 +35,16 @@ impl Property {
 
     pub(crate) fn parse_all(name: &str, text: &str) -> Result<Vec<Self>, Error> {
         let parser = Parser::new(&Source::new(name, text), Dialect::Property(continue_operator))?;
-        // No true state is the sink, so files that guard against it in PRISM also work here.
-        let definitions = HashMap::from([("\"sink\"".into(), Expr::Bool(false))]);
-        let (constants, properties) = (Vec::new(), Vec::new());
+        let (definitions, constants, properties, mut preamble): (_, _, _, String) =
+            Default::default();
         let mut file = File { parser, definitions, constants, properties, rewards: 0 };
         while *file.parser.peek(0) != Token::End {
+            let (start, known) = (file.parser.position, file.properties.len());
             if !file.parser.take(";") {
                 file.item()?;
+                if file.properties.len() == known {
+                    preamble += &(file.parser.text_since(start) + ";\n");
+                }
             }
         }
         if file.properties.is_empty() {
@@ -57,10 +60,12 @@ impl Property {
                 Ok(Constant { value, ..constant })
             })
             .collect::<Result<_, Problem>>()?;
+        let preamble: Arc<str> = preamble.into();
         let finished = file.properties.iter().map(|property| {
             let expr = file.written_out(&property.expr, 0).map_err(|p| p.at(&property.place))?;
             let has_company = file.properties.len() > 1;
-            Ok(Self { expr, constants: Arc::clone(&constants), has_company, ..property.clone() })
+            let (constants, preamble) = (Arc::clone(&constants), Arc::clone(&preamble));
+            Ok(Self { expr, constants, preamble, has_company, ..property.clone() })
         });
         finished.collect()
     }
@@ -124,6 +129,7 @@ impl File {
             expr: expr.clone(),
             place,
             constants: Arc::new([]),
+            preamble: Arc::default(),
             file: None,
             has_company: false,
         });
@@ -142,54 +148,11 @@ impl File {
         false
     }
 
-    /// `rewards "name" guard : value; [reaction] guard : value; endrewards`
     fn rewards(&mut self) -> Result<(), Problem> {
-        self.parser.advance();
         self.rewards += 1;
-        let mut names = vec![self.rewards.to_string()];
-        // A label may also be the first guard, but then no operand follows it.
-        if let Token::Quoted(name) = self.parser.peek(0)
-            && !matches!(self.parser.peek(1), Token::Sign(sign) if !["[", "(", "!"].contains(sign))
-        {
-            names.push(format!("\"{name}\""));
-            self.parser.advance();
-        }
-        let (mut in_states, mut by_firing) = (Vec::new(), Vec::new());
-        while !self.parser.take("endrewards") {
-            if *self.parser.peek(0) == Token::End {
-                return Err(self.parser.expected("`endrewards`"));
-            }
-            let propensity = self.parser.take("[").then(|| self.action()).transpose()?;
-            let guard = self.parser.expression(Precedence::Implies)?;
-            self.parser.require(":")?;
-            let value = self.parser.expression(Precedence::Choice)?;
-            self.parser.require(";")?;
-            let earned = Expr::apply(Op::Piecewise, [value, guard, Expr::Number(0.0)]);
-            match propensity {
-                Some(propensity) => by_firing.push(earned.times(propensity)),
-                None => in_states.push(earned),
-            }
-        }
-        let (in_states, by_firing) = (Expr::sum(in_states), Expr::sum(by_firing));
-        for name in &names {
-            let taken = |_| {
-                Problem::new(format!("the reward {name} is already defined"), "choose another name")
-            };
-            self.check_new(&Reference::StateReward(name).name()).map_err(taken)?;
-            self.define(&Reference::StateReward(name).name(), in_states.clone())?;
-            self.define(&Reference::FiringReward(name).name(), by_firing.clone())?;
-        }
-        Ok(())
-    }
-
-    /// The propensity of the reaction that is named up to `]`.
-    fn action(&mut self) -> Result<Expr, Problem> {
-        let Token::Word(reaction) = self.parser.peek(0).clone() else {
-            return Err(self.parser.expected("the id of a reaction"));
-        };
-        self.parser.advance();
-        self.parser.require("]")?;
-        Ok(Reference::Propensity(&reaction).expr())
+        let block = Rewards::read(&mut self.parser)?;
+        let parts = block.definitions(self.rewards, |name| self.definitions.contains_key(name))?;
+        parts.into_iter().try_for_each(|(name, part)| self.define(&name, part))
     }
 
     fn constant(&mut self) -> Result<(), Problem> {

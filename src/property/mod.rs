@@ -11,16 +11,17 @@ mod operator;
 mod path;
 mod query;
 mod reference;
+pub mod rewards;
 mod syntax;
 
 use std::path::PathBuf;
 use std::sync::Arc;
 
-pub use constants::Constant;
+pub use constants::{Constant, Type};
 pub use measure::{Filter, Measure, Reward, Span, StateFormula, Summary, Until};
-pub use operator::{is_operator, operator_call};
+pub use operator::{is_operator, operator_call, with_loops};
 pub use query::Query;
-pub use reference::{DEADLOCK, INITIAL, Reference, in_backticks};
+pub use reference::{DEADLOCK, INITIAL, Reference, SINK, in_backticks};
 
 use crate::base::problem::{Place, Problem};
 use crate::expr::Expr;
@@ -34,6 +35,8 @@ pub struct Property {
     pub(crate) place: Place,
     /// Those of its file.
     pub(crate) constants: Arc<[Constant]>,
+    /// All that its file defines, as it is written there.
+    pub(crate) preamble: Arc<str>,
     pub(crate) file: Option<PathBuf>,
     /// Whether its file has other properties.
     has_company: bool,
@@ -58,9 +61,15 @@ impl Property {
             expr,
             place,
             constants: Arc::new([]),
+            preamble: Arc::default(),
             file: None,
             has_company: false,
         }
+    }
+
+    /// Whether it reads `name`, or its file has such a constant.
+    pub(crate) fn has(&self, name: &str) -> bool {
+        self.expr.names().contains(&name) || self.constants.iter().any(|c| &*c.name == name)
     }
 
     /// The expression with its file's constants filled in. `set` overrides them.

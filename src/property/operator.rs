@@ -76,6 +76,21 @@ pub fn is_operator(expr: &Expr) -> bool {
     Operator::of(expr).is_some()
 }
 
+/// `expr` for a model in which a firing that changes nothing is a step too. `staying` is the rate of
+/// those firings, and `total` that of all.
+pub fn with_loops(expr: &Expr, staying: &Expr, total: &Expr) -> Expr {
+    expr.rewrite(&mut |part| {
+        let (Some(Operator::Next), [formula]) = (Operator::of(&part), part.args()) else {
+            return part;
+        };
+        let here = [Expr::Number(1.0), formula.clone(), Expr::Number(0.0)];
+        let gain = Expr::apply(Op::Minus, [Expr::apply(Op::Piecewise, here), part.clone()]);
+        let mixed = Expr::sum(vec![part.clone(), gain.times(staying.clone().over(total.clone()))]);
+        let may_stay = Expr::apply(Op::Gt, [staying.clone(), Expr::Number(0.0)]).fold_top();
+        Expr::apply(Op::Piecewise, [mixed, may_stay, part]).fold_top()
+    })
+}
+
 /// The operator of iBioSim that a call of `name` stands for, if any. `PF` is `F` where it is nested.
 /// In its time condition, `t` is time.
 pub fn operator_call(name: &str, args: &[Expr]) -> Option<Expr> {

@@ -13,14 +13,22 @@ pub fn path(parser: &mut Parser) -> Parsed {
     let start = parser.position;
     any_reading(parser, &["]", "{"], 0).map_err(|problem| {
         let failed = parser.position;
-        let Some(inner) = second_operator(parser, start, failed) else { return problem };
+        // Only a path in brackets can end before one of these.
+        let is_joined = ["&", "|", "=>", "<=>"].iter().any(|sign| parser.sees(sign))
+            && problem.cause().starts_with("expected `]`");
+        let inner = second_operator(parser, start, failed).or(is_joined.then_some(failed));
+        let Some(inner) = inner else { return problem };
         parser.position = inner;
-        Problem::new(
-            "a path stands inside another path, or is joined to one; each path needs its own `P`",
-            "compare the inner path's probability with a bound, as in P=? [ F<=10 P>=0.9 [ G<=5 X>0 ] ]",
-        )
-        .at(&parser.place())
+        path_in_a_path(parser)
     })
+}
+
+pub fn path_in_a_path(parser: &Parser) -> Problem {
+    Problem::new(
+        "a path stands inside another path, or is joined to one; each path needs its own `P`",
+        "compare the inner path's probability with a bound, as in P=? [ F<=10 P>=0.9 [ G<=5 X>0 ] ]",
+    )
+    .at(&parser.place())
 }
 
 /// The first reading that is followed by one of `ends`, or the fault of the one that got furthest.

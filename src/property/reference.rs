@@ -6,6 +6,9 @@ use crate::expr::Expr;
 pub const INITIAL: &str = "\"init\"";
 /// The label that holds where no reaction of the whole model can change the state.
 pub const DEADLOCK: &str = "\"deadlock\"";
+/// The label of the sink in our files. No true state has it, so a property that guards against it
+/// also works on the model itself.
+pub const SINK: &str = "\"sink\"";
 
 /// A reward is given as it stands in the braces: by its name in quotes, or by its number.
 #[derive(Clone, Copy, Debug, PartialEq)]

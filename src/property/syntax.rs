@@ -1,7 +1,7 @@
 //! The operators `P`, `S` and `R`, and filters.
 
 use super::operator::{Operator, operator_call};
-use super::path::{comparison, path};
+use super::path::{comparison, path, path_in_a_path};
 use super::reference::Reference;
 use crate::base::problem::Problem;
 use crate::base::text::number;
@@ -23,6 +23,9 @@ pub fn continue_operator(parser: &mut Parser, expr: Expr) -> Parsed {
     match (&expr, expr.args()) {
         (Expr::Call(name, _), args) if &**name == "filter" => {
             filter(args).map_err(|problem| problem.at(&parser.place()))
+        }
+        (Expr::Call(name, _), [_]) if ["F", "G", "X"].contains(&&**name) => {
+            Err(path_in_a_path(parser))
         }
         (Expr::Call(name, _), args) => Ok(operator_call(name, args).unwrap_or(expr)),
         (Expr::Name(name), _) if take_question(parser) => {

@@ -252,6 +252,9 @@ pub struct Outcome {
     /// What PRISM computed from the files.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub prism: Option<PrismBounds>,
+    /// For a model in PRISM's language, what PRISM gives on that file itself. A verdict is 0 or 1.
+    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "known_bound")]
+    pub prism_on_original: Option<f64>,
     /// What simulation estimates.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub simulation: Option<Simulation>,

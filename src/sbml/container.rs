@@ -82,6 +82,14 @@ impl Container {
         self.files_read
     }
 
+    /// The name and the bytes of a file that is not to be read as an archive.
+    pub fn plain(&self) -> Option<(&str, &[u8])> {
+        match (&self.content, &self.options.entry) {
+            (Content::Plain(bytes), None) => Some((&self.name, bytes)),
+            _ => None,
+        }
+    }
+
     pub fn main(&mut self) -> Result<File, Problem> {
         let entry = match (&self.content, self.options.entry.clone()) {
             (Content::Plain(bytes), None) => return xml::parse(&self.name, bytes),

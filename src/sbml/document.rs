@@ -1,4 +1,5 @@
-//! What a file says, in one form for all levels and with submodels written out.
+//! What a file says, in one form for all levels of SBML and for PRISM's language, with submodels and
+//! modules written out.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -21,6 +22,11 @@ pub struct Document {
     pub rate_rules: Vec<Assignment>,
     pub algebraic_rules: Vec<Place>,
     pub reactions: Vec<Reaction>,
+    pub commands: Vec<Command>,
+    /// By id: the whole numbers that it may be.
+    pub ranges: IndexMap<String, Range>,
+    /// What names stand for in a property alone: labels, rewards, and ids that are truth values.
+    pub definitions: IndexMap<String, Expr>,
     pub events: Vec<Event>,
     pub constraints: Vec<Constraint>,
     /// The molecules in a mole: by the file's own number, if it has one.
@@ -71,13 +77,16 @@ impl Document {
             .iter()
             .flat_map(|e| [&e.trigger].into_iter().chain(&e.delay).chain(&e.priority));
         let conditions = self.constraints.iter().filter_map(|c| c.math.as_ref().ok());
-        let maths = assigned.chain(amounts).chain(timing).chain(conditions).map(|math| &math.expr);
+        let updates = self.commands.iter().flat_map(|command| &command.updates).map(|a| &a.math);
+        let maths = assigned.chain(updates).chain(amounts).chain(timing).chain(conditions);
+        let commands = self.commands.iter().flat_map(|command| [&command.guard, &command.rate]);
+        let ends = self.ranges.values().flat_map(|range| &range.ends);
         let bodies = self.functions.values().filter_map(|function| function.body.as_ref().ok());
         let factors = self.symbols.values().filter_map(|symbol| match &symbol.kind {
             Kind::Species(species) => species.conversion_factor.as_ref(),
             _ => None,
         });
-        maths.chain(bodies).chain(factors)
+        maths.map(|math| &math.expr).chain(commands).chain(ends).chain(bodies).chain(factors)
     }
 }
 
@@ -143,7 +152,7 @@ pub struct Function {
     pub body: Result<Expr, Problem>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Assignment {
     pub variable: String,
     pub math: Math,
@@ -166,6 +175,27 @@ pub struct Reaction {
 pub struct Participant {
     pub species: Arc<str>,
     pub stoichiometry: Math,
+}
+
+/// Where its guard holds, it gives variables new values at its rate. All read the old values.
+#[derive(Clone, Debug)]
+pub struct Command {
+    pub id: String,
+    /// What rewards know it by. It may be empty, and others may share it.
+    pub action: Arc<str>,
+    pub guard: Expr,
+    pub rate: Expr,
+    pub updates: Vec<Assignment>,
+    pub place: Place,
+}
+
+#[derive(Debug)]
+pub struct Range {
+    /// The least and the greatest value, which may be infinite.
+    pub ends: [Expr; 2],
+    /// For a variable, the species that holds it: itself, or its distance from its least value.
+    pub holder: Option<String>,
+    pub place: Place,
 }
 
 #[derive(Debug)]

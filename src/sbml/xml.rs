@@ -189,7 +189,7 @@ fn malformed(source: &Arc<Source>, error: &roxmltree::Error) -> Problem {
         let what = if text.trim().is_empty() { "is empty" } else { "is not XML" };
         return Problem::new(
             format!("{} {what}", source.name),
-            "give an SBML file or a COMBINE archive",
+            "give an SBML file, a COMBINE archive or a CTMC in PRISM's language",
         );
     }
     let offset = if matches!(error, E::UnclosedRootNode | E::UnexpectedEndOfStream) {

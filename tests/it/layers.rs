@@ -9,7 +9,7 @@ use crate::support::{listing, project};
 const ORDERS: [(&str, &str); 3] = [
     (
         "",
-        "base expr sbml property network chain solve explore simulate export prism report plan refine infer api cli",
+        "base expr sbml property sm network chain solve explore simulate export prism report plan refine infer api cli",
     ),
     ("solve", "matrix affine transient varying projection longrun query sensitivity explanation"),
     ("network", "run meaning schedule reduce"),

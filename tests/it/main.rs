@@ -16,4 +16,5 @@ mod published;
 mod questions;
 mod random;
 mod reading;
+mod sm;
 mod support;

@@ -47,6 +47,7 @@ fn the_example_of_the_reference_can_be_followed() {
 fn the_examples_of_the_other_pages_can_be_followed() {
     follow("docs/sbml.md");
     follow("docs/time.md");
+    follow("docs/prism.md");
     follow("docs/lumping.md");
     follow("docs/fast.md");
     follow("docs/rare.md");

@@ -23,7 +23,7 @@ pub struct Check {
     is_too_stiff: bool,
     exported: Exported,
     /// Each with the built-in solver's bounds, if it has any.
-    questions: Vec<(Question, Option<Ours>)>,
+    pub(super) questions: Vec<(Question, Option<Ours>)>,
     /// By reward, where its mean is known.
     means: Vec<Option<Moments>>,
     /// The place of the first question among the results of the report.

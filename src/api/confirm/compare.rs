@@ -139,12 +139,37 @@ impl<'a> Comparison<'a> {
         }
     }
 
+    /// Holds PRISM's `value` on the user's own model against these bounds, which may be ours.
+    pub fn with_original(&self, value: f64, report: &mut Report) {
+        let [lower, upper] = [self.theirs[0] - self.error, self.theirs[1] + self.error];
+        let (agrees, value) = match self.question.query.threshold {
+            Some(threshold) => {
+                let opposite = if value == 0.0 { Verdict::True } else { Verdict::False };
+                (verdict(lower, upper, threshold) != opposite, (value != 0.0).to_string())
+            }
+            None => ((lower..=upper).contains(&value), number(value)),
+        };
+        if !agrees {
+            let ours = shown(self.theirs);
+            self.report(
+                &format!(
+                    "{value} on the model's own file, and as we read that, the bounds are {ours}"
+                ),
+                report,
+            );
+        }
+    }
+
     fn disagree(&self, other: &str, report: &mut Report) {
-        let (text, theirs) = (&self.question.text, shown(self.theirs));
+        self.report(&format!("{}, and {other}", shown(self.theirs)), report);
+    }
+
+    fn report(&self, difference: &str, report: &mut Report) {
+        let text = &self.question.text;
         if let Some(doubt) = self.doubt() {
             return report.warn(format!("PRISM cannot confirm {text}: {doubt}"));
         }
-        let cause = format!("PRISM disagrees on {text}: it gives {theirs}, and {other}");
+        let cause = format!("PRISM disagrees on {text}: it gives {difference}");
         let way_out = "do not rely on either number; try without --prism-arg, and otherwise report this with the model";
         report.errors.push(Problem::new(cause, way_out).to_string());
     }

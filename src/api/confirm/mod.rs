@@ -3,6 +3,7 @@
 
 pub mod check;
 mod compare;
+mod original;
 mod smaller;
 
 use std::time::Duration;
@@ -18,6 +19,7 @@ use crate::plan::model::Model;
 use crate::prism::{self, Batch, Task};
 use crate::report::Report;
 use check::{Answers, Check};
+use original::Original;
 
 /// A wait of more seconds than these is announced.
 pub const LONG_WAIT: f64 = 10.0;
@@ -54,8 +56,13 @@ pub fn with_prism(
 impl<'a> Session<'a> {
     fn run(&self, model: &Model, report: &mut Report) -> Result<(), Problem> {
         let launcher = prism::find(self.options.prism.as_deref())?;
+        let original =
+            Original { options: self.options, request: self.request, launcher: &launcher };
         if self.checks.iter().all(|check| check.runs(Input::Explicit).next().is_none()) {
-            report.warn("PRISM was not run, as there is no question for it");
+            self.checks.iter().for_each(|check| original.check(model, check, report));
+            if report.results.iter().all(|result| result.prism_on_original.is_none()) {
+                report.warn("PRISM was not run, as there is no question for it");
+            }
             return Ok(());
         }
         let (first, mut later) = self.feasible(report);
@@ -90,6 +97,7 @@ impl<'a> Session<'a> {
             let Some(at) = of(check) else { continue };
             self.checks[check].compare(&explicit[at].1, &other, report);
         }
+        explicit.iter().for_each(|(at, _)| original.check(model, &self.checks[*at], report));
         Ok(())
     }
 

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use super::guard::{Guard, as_shift, opposite, shift};
+use super::guard::{Guard, opposite, shift};
 use crate::expr::{Expr, Op};
 use crate::network::{Event, Variable, has_draw};
 
@@ -32,7 +32,7 @@ pub struct Cascade<'a> {
 }
 
 fn after(expr: &Expr, updates: &Updates) -> Expr {
-    expr.rewrite(&mut |part| match (&part, as_shift(&part)) {
+    expr.rewrite(&mut |part| match (&part, part.as_shift()) {
         (Expr::Slot(slot), _) => updates.get(slot).cloned().unwrap_or(part),
         (_, Some((slot, by))) => shift(slot, by),
         _ => part.fold_top(),

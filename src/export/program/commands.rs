@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::cascade::{Cascade, Case, Updates, nearest};
-use super::guard::{Guard, as_shift, opposite, shift};
+use super::guard::{Guard, opposite, shift};
 use crate::export::column::{Column, formula};
 use crate::expr::{Expr, Interval, Op};
 use crate::network::Reaction;
@@ -74,7 +74,7 @@ fn fits(updates: &Updates, limits: &[Column]) -> Option<Expr> {
             parts.push(Expr::Bool(limits[*slot].code(value.constant()?).is_some()));
             continue;
         }
-        let by = as_shift(value).filter(|(of, _)| of == slot).map(|(_, by)| by);
+        let by = value.as_shift().filter(|(of, _)| of == slot).map(|(_, by)| by);
         parts.extend(
             by.is_none_or(|by| by < 0.0).then(|| compare(Op::Geq, value, Expr::Number(low))),
         );

@@ -15,20 +15,6 @@ pub struct Guard<'a> {
     others: Vec<Expr>,
 }
 
-/// `expr` as a slot plus a number.
-pub fn as_shift(expr: &Expr) -> Option<(usize, f64)> {
-    match (expr, expr.args()) {
-        (Expr::Slot(slot), _) => Some((*slot, 0.0)),
-        (Expr::Apply(op @ (Op::Plus | Op::Minus), _), [inner, Expr::Number(by)])
-            if by.fract() == 0.0 =>
-        {
-            let (slot, shift) = as_shift(inner)?;
-            Some((slot, op.apply(&[shift, *by])))
-        }
-        _ => None,
-    }
-}
-
 pub fn shift(slot: usize, by: f64) -> Expr {
     let op = if by < 0.0 { Op::Minus } else { Op::Plus };
     if by == 0.0 {
@@ -121,7 +107,7 @@ impl<'a> Guard<'a> {
             _ => return None,
         };
         let (slot, shift) =
-            as_shift(side).filter(|&(slot, _)| self.columns[slot].coded.is_none())?;
+            side.as_shift().filter(|&(slot, _)| self.columns[slot].coded.is_none())?;
         let (Interval { low, high }, below, above) =
             (self.range(slot), limit.floor() - shift, limit.ceil() - shift);
         let (least, most) = match op {

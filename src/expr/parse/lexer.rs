@@ -16,8 +16,11 @@ pub enum Token {
     End,
 }
 
+/// Each sign with its spellings.
+type Signs = &'static [(&'static str, &'static [&'static str])];
+
 /// Longer spellings come before their beginnings.
-const SIGNS: &[(&str, &[&str])] = &[
+const SIGNS: Signs = &[
     ("<=>", &["<=>", "⇔", "↔"]),
     ("=>", &["=>", "⇒", "→"]),
     ("<=", &["<=", "≤", "⩽", "≦"]),
@@ -46,9 +49,13 @@ const SIGNS: &[(&str, &[&str])] = &[
     ("?", &["?"]),
 ];
 
+/// Those that only a model in PRISM's language has. There they come before the others.
+pub const SIGNS_OF_A_MODEL: Signs =
+    &[("->", &["->", "→"]), ("..", &[".."]), ("'", &["'", "’", "′"])];
+
 const QUOTES: [char; 6] = ['"', '“', '”', '„', '«', '»'];
 
-pub fn tokens(source: &Arc<Source>) -> Result<Vec<(Token, Range<usize>)>, Problem> {
+pub fn tokens(source: &Arc<Source>, more: Signs) -> Result<Vec<(Token, Range<usize>)>, Problem> {
     let text = &source.text;
     let mut tokens = Vec::new();
     let mut at = 0;
@@ -62,16 +69,16 @@ pub fn tokens(source: &Arc<Source>) -> Result<Vec<(Token, Range<usize>)>, Proble
         } else if let Some(comment) = rest.strip_prefix("/*") {
             let end = comment.find("*/");
             (None, 4 + end.ok_or_else(|| fail("the comment never ends".into(), "add `*/`"))?)
-        } else if first.is_ascii_digit() || first == '.' {
-            let digits = &rest[..number_length(rest)];
+        } else if first.is_ascii_digit() || first == '.' && !rest.starts_with("..") {
+            let digits = before_dots(&rest[..number_length(rest)]);
             let value = digits.parse().map_err(|_| {
                 fail(format!("`{digits}` is not a number"), "write it like 12, 0.5 or 1e-3")
             })?;
             (Some(Token::Number(value)), digits.len())
         } else if first.is_alphabetic() || first == '_' {
             let ends = |c: char| !(c.is_alphanumeric() || c == '_' || c == '.');
-            let length = rest.find(ends).unwrap_or(rest.len());
-            (Some(Token::Word(rest[..length].into())), length)
+            let word = before_dots(&rest[..rest.find(ends).unwrap_or(rest.len())]);
+            (Some(Token::Word(word.into())), word.len())
         } else if let Some(name) = rest.strip_prefix('`') {
             let end = name.find(['`', '\n']).filter(|&end| name[end..].starts_with('`'));
             let end =
@@ -84,7 +91,7 @@ pub fn tokens(source: &Arc<Source>) -> Result<Vec<(Token, Range<usize>)>, Proble
             };
             (Some(Token::Quoted(quoted[..end].into())), first.len_utf8() + end + quote.len_utf8())
         } else {
-            let found = SIGNS.iter().find_map(|(sign, spellings)| {
+            let found = more.iter().chain(SIGNS).find_map(|(sign, spellings)| {
                 Some((*sign, spellings.iter().find(|s| rest.starts_with(**s))?.len()))
             });
             let (sign, length) = found.ok_or_else(|| {
@@ -100,6 +107,11 @@ pub fn tokens(source: &Arc<Source>) -> Result<Vec<(Token, Range<usize>)>, Proble
     }
     tokens.push((Token::End, at..at));
     Ok(tokens)
+}
+
+/// Two dots stand between the ends of a range.
+fn before_dots(text: &str) -> &str {
+    text.split_once("..").map_or(text, |(before, _)| before)
 }
 
 fn number_length(text: &str) -> usize {

@@ -1,11 +1,11 @@
-//! Infix formulas: those of SBML Level 1, and the state formulas inside properties.
+//! Infix formulas: those of SBML Level 1, of PRISM's language, and inside properties.
 
 pub mod lexer;
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use self::lexer::{Token, tokens};
+use self::lexer::{SIGNS_OF_A_MODEL, Token, tokens};
 use super::{Expr, Op};
 use crate::base::limits;
 use crate::base::problem::{Place, Problem, Source};
@@ -15,6 +15,8 @@ type Parsed<T = Expr> = Result<T, Problem>;
 #[derive(Clone, Copy)]
 pub enum Dialect {
     Level1,
+    /// A model in PRISM's language, grouped as PRISM 4.10 does.
+    Model,
     /// PRISM's expressions. The hook sees each finished operand and comparison, and may read on
     /// where that turns out to be the start of a probabilistic operator.
     Property(fn(&mut Parser, Expr) -> Parsed),
@@ -52,7 +54,8 @@ pub struct Parser {
 
 impl Parser {
     pub fn new(source: &Arc<Source>, dialect: Dialect) -> Parsed<Self> {
-        let tokens = tokens(source)?;
+        let more = if matches!(dialect, Dialect::Model) { SIGNS_OF_A_MODEL } else { &[] };
+        let tokens = tokens(source, more)?;
         let fuel = 10_000 + 100 * tokens.len();
         let source = Arc::clone(source);
         Ok(Self { source, tokens, position: 0, in_time_bound: false, dialect, depth: 0, fuel })
@@ -97,6 +100,13 @@ impl Parser {
         if self.take(text) { Ok(()) } else { Err(self.expected(&format!("`{text}`"))) }
     }
 
+    /// Takes the word that must come next.
+    pub fn name(&mut self, what: &str) -> Parsed<Arc<str>> {
+        let Token::Word(name) = self.peek(0).clone() else { return Err(self.expected(what)) };
+        self.advance();
+        Ok(name)
+    }
+
     pub fn place(&self) -> Place {
         self.source.at(self.tokens[self.position].1.start)
     }
@@ -120,6 +130,7 @@ impl Parser {
         };
         let way_out = match self.dialect {
             Dialect::Level1 => "correct the formula",
+            Dialect::Model => "correct it here, or just before",
             Dialect::Property(_) => {
                 "write it like P=? [ F<=100 X>5 & Y<2 ] or F(t<=100, X>5 && Y<2)"
             }
@@ -153,7 +164,9 @@ impl Parser {
                 return Err(Problem::new(cause, "add brackets").at(&self.place()));
             }
             self.advance();
-            let right = self.expression(tighter)?;
+            let is_from_the_right =
+                matches!((self.dialect, op), (Dialect::Model, Op::Power | Op::Implies));
+            let right = self.expression(if is_from_the_right { level } else { tighter })?;
             left = match (level, &left) {
                 (Precedence::Choice, _) => {
                     self.require(":")?;
@@ -176,7 +189,7 @@ impl Parser {
     fn finish(&mut self, expr: Expr) -> Parsed {
         let expr = expr.within_limits().map_err(|problem| problem.at(&self.place()))?;
         match self.dialect {
-            Dialect::Level1 => Ok(expr),
+            Dialect::Level1 | Dialect::Model => Ok(expr),
             Dialect::Property(hook) => hook(self, expr),
         }
     }
@@ -231,7 +244,9 @@ impl Parser {
             }
             Token::Sign("-") => Expr::apply(Op::Minus, [self.expression(Precedence::Sign)?]),
             Token::Sign("+") => self.expression(Precedence::Sign)?,
-            Token::Word(word) if &*word != "not" => self.word(&word).map_err(|p| p.at(&place))?,
+            Token::Word(word) if &*word != "not" || matches!(self.dialect, Dialect::Model) => {
+                self.word(&word).map_err(|p| p.at(&place))?
+            }
             _ => Expr::apply(Op::Not, [self.expression(Precedence::Not)?]),
         };
         self.finish(operand)

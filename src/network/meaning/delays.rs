@@ -168,6 +168,7 @@ impl Delays<'_, '_> {
             id: event.id.clone(),
             source: (self.symbols.document.reactions.len() + slot, false),
             is_half: false,
+            checks: Vec::new(),
             law: propensity.clone(),
             propensity,
             guards: Vec::new(),

@@ -4,6 +4,7 @@ use indexmap::IndexMap;
 use serde::{Serialize, Serializer};
 
 use super::symbols::{Meaning, Symbols};
+use crate::base::text::number;
 use crate::sbml::Kind;
 
 /// A model as it was understood.
@@ -74,7 +75,7 @@ pub struct SpeciesDescription {
     /// Its name, if it has one that is not its id.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub name: Option<String>,
-    /// The id of its compartment.
+    /// The id of its compartment, which is empty in PRISM's language.
     pub compartment: String,
     /// Its amount at time 0, scaled but not yet rounded, if it has one.
     #[serde(skip_serializing_if = "Option::is_none", serialize_with = "any_known_number")]
@@ -84,6 +85,9 @@ pub struct SpeciesDescription {
     pub drawn: bool,
     /// Whether it is part of the chain's state.
     pub tracked: bool,
+    /// In PRISM's language, the count past which guards let no command raise it, if there is one.
+    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "any_known_number")]
+    pub cap: Option<f64>,
 }
 
 /// One direction of a reaction.
@@ -133,6 +137,7 @@ impl Description {
                         initial,
                         drawn: molecules.is_ok_and(|start| crate::network::has_draw(&start)),
                         tracked: false,
+                        cap: None,
                     });
                 }
                 (Kind::LocalParameter, _) => {}
@@ -143,6 +148,15 @@ impl Description {
         }
         description
     }
+}
+
+/// From the molecules of each species.
+pub fn side_of_an_equation<'a>(terms: impl Iterator<Item = (f64, &'a str)>) -> String {
+    let term = |(molecules, id): (f64, &str)| match molecules {
+        1.0 => id.to_owned(),
+        _ => format!("{} {id}", number(molecules)),
+    };
+    terms.map(term).reduce(|a, b| a + " + " + &b).unwrap_or("∅".into())
 }
 
 /// A number that JSON can always hold: one that is not finite becomes a string.

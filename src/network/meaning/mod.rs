@@ -1,5 +1,6 @@
 //! A document to a network. These files know what SBML means.
 
+pub mod commands;
 pub mod delays;
 pub mod description;
 pub mod events;

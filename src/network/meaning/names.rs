@@ -1,6 +1,7 @@
 //! The names that properties may use, and the model's own constraints.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
 
@@ -10,7 +11,9 @@ use crate::base::problem::{Problem, suggestion};
 use crate::base::text::listed;
 use crate::expr::{Expr, Interval, Op};
 use crate::network::{Constraint, Guard, Reaction};
-use crate::property::{DEADLOCK, INITIAL, Property, Query, Reference, in_backticks, is_operator};
+use crate::property::{
+    DEADLOCK, INITIAL, Property, Query, Reference, SINK, in_backticks, is_operator, with_loops,
+};
 use crate::sbml::Document;
 
 /// What each id stands for in a property. There, a species is its count.
@@ -19,8 +22,12 @@ pub struct Names {
     meanings: IndexMap<String, Meaning>,
     /// The ids that have each `name`.
     named: Named,
-    /// The ids of the reactions in the file.
+    /// The ids of the reactions in the file, and then the action of each command.
     reactions: Vec<String>,
+    /// See [`Document::definitions`].
+    definitions: Arc<IndexMap<String, Expr>>,
+    /// A command that changes nothing is a step all the same, and a reaction is not.
+    has_commands: bool,
     set: IndexMap<String, f64>,
     supplied: HashSet<String>,
 }
@@ -113,7 +120,10 @@ impl Names {
                 .reactions
                 .iter()
                 .map(|reaction| reaction.id.clone())
+                .chain(symbols.document.commands.iter().map(|command| command.action.to_string()))
                 .collect(),
+            definitions: Arc::new(symbols.document.definitions.clone()),
+            has_commands: !symbols.document.commands.is_empty(),
             set: symbols.settings.set.clone(),
             supplied: symbols.supplied.clone(),
         }
@@ -156,11 +166,7 @@ impl Names {
 
     /// Refuses each `--set` that neither the model nor a property has a use for.
     pub fn unused_settings(&self, properties: &[Property]) -> Vec<Problem> {
-        let in_property = |name: &str| {
-            properties.iter().any(|p| {
-                p.expr.names().contains(&name) || p.constants.iter().any(|c| &*c.name == name)
-            })
-        };
+        let in_property = |name: &str| properties.iter().any(|property| property.has(name));
         let others = self.set.keys().filter(|name| !in_property(name));
         others.filter_map(|name| Some(self.unused(name)?.within("--set"))).collect()
     }
@@ -175,7 +181,8 @@ impl Names {
         let is_local = |id: &&String| id.rsplit_once('.').is_some_and(|(_, own)| own == name);
         let locals: Vec<&String> = self.meanings.keys().filter(is_local).collect();
         let way_out = if name.starts_with('"') {
-            format!("define it in the property file: label {name} = …;")
+            let hint = suggestion(name, self.definitions.keys().map(String::as_str));
+            format!("{hint}define it in the property file: label {name} = …;")
         } else if !locals.is_empty() {
             format!("a local parameter is named with its reaction: {}", listed(locals, 5))
         } else {
@@ -237,10 +244,13 @@ impl Names {
         }
         let firings = Firings { reactions, propensity };
         let expr = property.with_constants(&|name| self.set.get(name).copied());
-        let query = substitute(&expr.map_err(|p| p.at(&property.place))?, &mut |name| {
-            self.meaning(name, &firings)
-        })
-        .and_then(|expr| self.checked_query(&expr));
+        let mut meaning = |name: &str| match self.definitions.get(name) {
+            Some(definition) => substitute(definition, &mut |name| self.meaning(name, &firings)),
+            None => self.meaning(name, &firings),
+        };
+        let query = substitute(&expr.map_err(|p| p.at(&property.place))?, &mut meaning)
+            .and_then(|expr| if self.has_commands { firings.with_loops(&expr) } else { Ok(expr) })
+            .and_then(|expr| self.checked_query(&expr));
         query.map_err(|problem| property.blame(problem))
     }
 
@@ -262,9 +272,10 @@ impl Names {
     fn meaning(&self, name: &str, firings: &Firings) -> Meaning {
         let (reward, is_firing) = match Reference::of(name) {
             None if name == INITIAL => return Ok(Expr::name(name)),
+            None if name == SINK => return Ok(Expr::Bool(false)),
             None if name == DEADLOCK => {
                 let moving = (0..firings.reactions.len())
-                    .filter(|&at| !firings.reactions[at].changes.is_empty());
+                    .filter(|&at| self.has_commands || !firings.reactions[at].changes.is_empty());
                 let at_rest = Vec::from_iter(moving.map(|at| is_zero(&(firings.propensity)(at))));
                 return Ok(Expr::apply(Op::And, at_rest).fold_top());
             }
@@ -280,13 +291,28 @@ impl Names {
             return Err(Problem::new(format!("there is no reward number {reward}"), way_out));
         }
         let id = self.id(reward.trim_matches('"'))?;
-        match (id == "time", self.is_reaction(id, firings.reactions), is_firing) {
+        let is_reaction = self.is_reaction(id, firings.reactions);
+        // In PRISM's language a constant gives the number of a reward, and an action may be named
+        // like a variable.
+        let is_unclear = |value: &Expr| is_reaction || value.constant().is_some();
+        if self.has_commands
+            && self.meanings.get(id).is_some_and(|m| m.as_ref().is_ok_and(is_unclear))
+        {
+            let way_out = "give a reward of the model by its name or its number, as in R{2}";
+            return Err(Problem::new(format!("there is no reward \"{id}\""), way_out));
+        }
+        match (id == "time", is_reaction, is_firing) {
             (true, ..) => Ok(Expr::Number(f64::from(!is_firing))),
             (_, true, true) => self.propensity(id, firings),
             (_, true, false) | (_, false, true) => Ok(Expr::Number(0.0)),
             _ if self.meanings.contains_key(id) => self.resolve(id),
             _ => {
-                let known = self.meanings.keys().chain(&self.reactions).map(String::as_str);
+                let own = self.definitions.keys().filter_map(|name| match Reference::of(name)? {
+                    Reference::StateReward(reward) => Some(reward.trim_matches('"')),
+                    _ => None,
+                });
+                let known =
+                    own.chain(self.meanings.keys().chain(&self.reactions).map(String::as_str));
                 let hint = self.named.hint(id).unwrap_or_else(|| suggestion(id, known));
                 Err(Problem::new(
                     format!("there is no reward \"{id}\""),
@@ -301,10 +327,14 @@ impl Names {
         if !self.is_reaction(id, firings.reactions) {
             let hint = suggestion(id, self.reactions.iter().map(String::as_str));
             let way_out = format!("{hint}see the model's reactions with --describe");
+            let id = if id.is_empty() { "[]" } else { id };
             return Err(Problem::new(format!("the model has no reaction `{id}`"), way_out));
         }
-        let source = self.reactions.iter().position(|known| known == id);
-        Ok(firings.total(|reaction| source.map_or(reaction.id == id, |at| reaction.source.0 == at)))
+        let is_in_file = self.reactions.iter().any(|known| known == id);
+        Ok(firings.total(|reaction| match is_in_file {
+            true => self.reactions.get(reaction.source.0).is_some_and(|known| known == id),
+            false => reaction.id == id,
+        }))
     }
 }
 
@@ -314,6 +344,17 @@ impl Firings<'_> {
         let counted = (0..self.reactions.len()).filter(|&at| counts(&self.reactions[at]));
         let rate = |at| Expr::apply(Op::Max, [Expr::Number(0.0), (self.propensity)(at)]).fold_top();
         Expr::sum(counted.map(rate).collect()).fold_top()
+    }
+
+    /// A chain leaves out the firings that change nothing, so `X` has to make up for them.
+    fn with_loops(&self, expr: &Expr) -> Meaning {
+        let staying = self.reactions.iter().enumerate().filter_map(|(at, reaction)| {
+            let zeros = reaction.changes.iter().map(|(_, by)| is_zero(by));
+            let stays = Expr::apply(Op::And, Vec::from_iter(zeros)).fold_top();
+            let rate = || [(self.propensity)(at), stays.clone(), Expr::Number(0.0)];
+            (stays != Expr::Bool(false)).then(|| Expr::apply(Op::Piecewise, rate()).fold_top())
+        });
+        with_loops(expr, &Expr::sum(staying.collect()), &self.total(|_| true)).within_limits()
     }
 }
 
@@ -331,6 +372,15 @@ fn is_zero(rate: &Expr) -> Expr {
         (Expr::Apply(Op::Power, _), [base, Expr::Number(power)]) if *power > 0.0 => is_zero(base),
         (Expr::Apply(Op::Piecewise, _), [value, condition, Expr::Number(0.0)]) => {
             any(vec![condition.clone().negation(), is_zero(value)])
+        }
+        (Expr::Apply(Op::Piecewise, _), [value, condition, rest @ ..]) if rest.len() % 2 == 1 => {
+            let otherwise = is_zero(&Expr::apply(Op::Piecewise, rest).fold_top());
+            let only_if = |condition, then| match then {
+                Expr::Bool(false) => then,
+                _ => Expr::apply(Op::And, [condition, then]),
+            };
+            let unless = condition.clone().negation();
+            any(vec![only_if(condition.clone(), is_zero(value)), only_if(unless, otherwise)])
         }
         _ if rate.reads_time()
             && timing::is_of_time(rate)

@@ -3,12 +3,12 @@
 use std::collections::HashMap;
 
 use super::delays::require_exponential_wait;
-use super::description::{Description, ReactionDescription};
+use super::description::{Description, ReactionDescription, side_of_an_equation};
 use super::reversible::{Algebra, Change, Split, counting_partners, open, split};
 use super::stoichiometry::{Side, Stoichiometry};
 use super::symbols::Symbols;
 use crate::base::problem::{Problem, suggestion};
-use crate::base::text::{Remarks, number};
+use crate::base::text::Remarks;
 use crate::expr::{Domain, Expr, Op, is_never_negative};
 use crate::network::{Doubt, Guard, Reaction, Variable, initial_value};
 use crate::sbml;
@@ -233,6 +233,7 @@ impl<'d> Builder<'_, 'd> {
             propensity,
             guards,
             changes: std::mem::take(&mut direction.changes),
+            checks: Vec::new(),
             place: source.place.clone(),
         };
         self.describe(&direction, &reaction);
@@ -307,13 +308,7 @@ impl<'d> Builder<'_, 'd> {
     fn describe(&mut self, direction: &Direction, reaction: &Reaction) {
         let value = |expr| initial_value(expr, &self.symbols.variables).unwrap_or(f64::NAN);
         let [taken, made] = [direction.taken, direction.made].map(|side| {
-            let terms = side.iter().map(|(&at, molecules)| {
-                match (value(molecules), self.symbols.symbol(at).0) {
-                    (1.0, id) => id.to_owned(),
-                    (molecules, id) => format!("{} {id}", number(molecules)),
-                }
-            });
-            if side.is_empty() { "∅".to_owned() } else { terms.collect::<Vec<_>>().join(" + ") }
+            side_of_an_equation(side.iter().map(|(&at, x)| (value(x), self.symbols.symbol(at).0)))
         });
         let is_blocked =
             reaction.guards.iter().any(|guard| value(&guard.have) < value(&guard.need));

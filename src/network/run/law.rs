@@ -5,7 +5,7 @@ use crate::base::limits;
 use crate::base::problem::Problem;
 use crate::base::text::number;
 use crate::expr::{Compiled, Expr, Formula};
-use crate::network::{self, Reaction, Variable};
+use crate::network::{self, RangeCheck, Reaction, Variable};
 
 /// How many counts of its one species a law is worked out for in advance.
 const TABLE: usize = 512;
@@ -85,6 +85,10 @@ impl Reaction {
             let cause = format!("reaction `{id}` has no rate in the state {state}, as {reason}");
             return Problem::new(cause, "take fewer reactions as fast, or none").at(&self.place);
         }
+        let mut checks = self.checks.iter().filter(|_| propensity.is_nan());
+        if let Some(problem) = checks.find_map(|check| check.fault(&self.id, variables, state)) {
+            return problem;
+        }
         let too_fast = format!("above the limit of {}", number(limits::RATE));
         let (kind, way_out) = match propensity {
             ..0.0 if self.is_half => (
@@ -106,6 +110,31 @@ impl Reaction {
             describe_state(variables, state)
         );
         Problem::new(cause, way_out).at(&self.place)
+    }
+}
+
+impl RangeCheck {
+    fn fault(&self, command: &str, variables: &[Variable], state: &[f64]) -> Option<Problem> {
+        let value = network::formula(&self.value, variables).compiled().eval(state);
+        (!(self.range[0]..=self.range[1]).contains(&value)).then_some(())?;
+        let (id, [low, high]) = (&self.id, self.range.map(number));
+        let (limit, way_out) = match self.range[1].is_finite() {
+            true => (
+                format!("out of its range [{low}..{high}]"),
+                "widen the range, or give the command a guard that stops it there".into(),
+            ),
+            false => (
+                format!("below {low}, the least value that was foreseen for it"),
+                format!(
+                    "give the command a guard that stops it there, or declare how low it may go, as in {id} : [-1000..1000]"
+                ),
+            ),
+        };
+        let (value, state) = (number(value), describe_state(variables, state));
+        let cause = format!(
+            "in the state {state}, the command `{command}` takes `{id}` to {value}, {limit}"
+        );
+        Some(Problem::new(cause, way_out).at(&self.place))
     }
 }
 

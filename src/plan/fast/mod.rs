@@ -20,6 +20,10 @@ fn chosen(
     document: &Document,
     asked: Option<&[String]>,
 ) -> Result<Vec<usize>, Problem> {
+    if asked.is_some() && !document.commands.is_empty() {
+        let cause = "--fast takes reactions of SBML, and this model is in PRISM's language";
+        return Err(Problem::new(cause, "leave out --fast, or give the model as SBML"));
+    }
     let source = |at: usize| &document.reactions[network.reactions[at].source.0];
     let of_the_file = |&at: &usize| network.reactions[at].source.0 < document.reactions.len();
     let all = || (0..network.reactions.len()).filter(of_the_file);

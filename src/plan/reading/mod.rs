@@ -18,7 +18,19 @@ pub fn network(model: &Model, settings: &Reading, point: &Point) -> Network {
     Hints { document, settings: &settings }.offer(&mut network);
     network.notes.extend(sizes_that_are_set(document, &settings));
     network.problems.extend(unused_time_names(document, &settings));
+    network.problems.extend(model.program.as_ref().and_then(|_| only_for_sbml(&settings)));
     network
+}
+
+fn only_for_sbml(settings: &Reading) -> Option<Problem> {
+    let flags = [
+        ("--scale", settings.scale.is_some()),
+        ("--combinatorial", settings.combinatorial),
+        ("--split-reversible", settings.split_reversible),
+    ];
+    let (flag, _) = flags.into_iter().find(|(_, is_given)| *is_given)?;
+    let cause = format!("{flag} says how to read SBML, and this model is in PRISM's language");
+    Some(Problem::new(cause, format!("leave out {flag}")))
 }
 
 fn sizes_that_are_set(document: &Document, settings: &Reading) -> Option<String> {

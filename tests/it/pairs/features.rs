@@ -50,6 +50,9 @@ pub const FAST: u32 = 1 << 30;
 /// Runs are asked for.
 pub const SIMULATED: u32 = 1 << 29;
 
+/// The product is given the `.sm` that it wrote.
+pub const READ_BACK: u32 = 1 << 27;
+
 /// Its name, its traits, the traits that the manual rules out beside it, and what it adds to a case.
 pub type Feature = (&'static str, u32, u32, for<'a> fn(&'a mut Case, &mut Dice) -> &'a mut Case);
 
@@ -139,4 +142,5 @@ pub const FEATURES: &[Feature] = &[
     ("drn", FILES, NO_FILES | NOT_IN_STORM, |c, _| c.set(|c| c.format = Some(Format::Drn))),
     ("sm", FILES, NO_FILES, |c, _| c.set(|c| c.format = Some(Format::Sm))),
     ("unbounded sm", FILES, NO_FILES | CHANGES | LISTED, |c, _| c.set(|c| c.format = Some(Format::Unbounded))),
+    ("sm read back", FILES | READ_BACK, NO_FILES, |c, _| c.set(|c| c.format = Some(Format::Sm))),
 ];

@@ -183,6 +183,8 @@ fn built(program: Program, largest: f64) -> Chain {
 /// The files of one point of a sweep: a chain and its queries for each phase.
 pub struct FileSet {
     phases: Vec<(Chain, Vec<(String, Term)>)>,
+    /// The `.csl` of each.
+    lists: Vec<PathBuf>,
     format: Format,
 }
 
@@ -206,7 +208,32 @@ impl FileSet {
         };
         let lists =
             written.iter().filter(|path| path.extension().is_some_and(|kind| kind == "csl"));
-        Self { phases: lists.map(phase).collect(), format }
+        let phases = lists.clone().map(phase).collect();
+        Self { phases, lists: lists.map(|path| path.to_path_buf()).collect(), format }
+    }
+
+    /// Requires the product to find in each `.sm` what we find there. A later phase has many starts.
+    pub fn read_back(&self) -> Result<(), String> {
+        for ((chain, queries), list) in
+            self.phases.iter().zip(&self.lists).filter(|x| !x.0.1.is_empty())
+        {
+            let results = match crate::sm::read_back(list, 1e-5) {
+                Err(error) if error.to_string().contains("several initial states") => continue,
+                results => results.map_err(|error| format!("read back: {error}"))?,
+            };
+            for ((_, query), result) in queries.iter().zip(results) {
+                let (truth, lower, upper) =
+                    (chain.check(query)[0], result.lower.unwrap(), result.upper.unwrap());
+                let slack = 1e-8 * (1.0 + truth.abs().min(f64::MAX));
+                if !(lower - slack <= truth
+                    && truth <= upper + slack
+                    && (lower == upper || upper - lower <= 1e-5))
+                {
+                    return Err(format!("read back, {truth} is not {result:?}"));
+                }
+            }
+        }
+        Ok(())
     }
 
     /// The sum over the phases of the queries of this name, if there are any.

@@ -10,7 +10,8 @@ use sbml2prism::{
 use super::case::{Case, without_threshold};
 use super::chain::Chain;
 use super::features::{
-    CHANGES, EVENTS, INFINITE, INTEGRATED, LIKELIHOOD, LOOSE, LUMPED, SLICED, VARIES, WHOLE,
+    CHANGES, EVENTS, INFINITE, INTEGRATED, LIKELIHOOD, LOOSE, LUMPED, READ_BACK, SLICED, VARIES,
+    WHOLE,
 };
 use super::files::FileSet;
 use super::term::{EXACT, Op, Query, Term};
@@ -218,6 +219,7 @@ impl Judge<'_> {
             let own = report.files.iter().filter(|path| Some(&path.parent()) == folders.get(point));
             FileSet::read(&own.collect::<Vec<_>>(), format, super::network::LARGEST_COUNT)
         });
+        files.iter().filter(|_| case.is(READ_BACK)).try_for_each(FileSet::read_back)?;
         let results = &report.results[point * case.questions.len()..];
         for (index, (text, result)) in case.questions.iter().zip(results).enumerate() {
             let truth = self.truth(chain, text);

@@ -137,6 +137,9 @@ fn case(seed: u64) -> Result<Option<String>, String> {
             std::fs::write(folder.join("moving-projection"), "").unwrap();
         }
     }
+    if seed % 4 == 2 && network.change.is_none() {
+        read_back(&model, &options, &report)?;
+    }
     if seed % 10 == 3 {
         options.threads = Some(3);
         if analyse(&model, &options)
@@ -147,6 +150,48 @@ fn case(seed: u64) -> Result<Option<String>, String> {
     }
     let ran = options.force_method.filter(|method| has_run(&report, method));
     if report.errors.is_empty() { Ok(ran) } else { Err(report.errors.join("\n")) }
+}
+
+/// Both models that we write in PRISM's language must give bounds that meet those of `report`.
+fn read_back(model: &Model, options: &Options, report: &Report) -> Result<(), String> {
+    let (folder, mut options) = (tempfile::tempdir().unwrap(), options.clone());
+    (options.out, options.formats) =
+        (Some(folder.path().into()), vec![Format::Sm, Format::Unbounded]);
+    (options.simulate, options.run_prism) = (Some(0), false);
+    let has_formats = analyse(model, &options).map_err(|error| error.to_string())?;
+    let read = |name| {
+        crate::sm::read_back(&folder.path().join(name), 1e-6).map_err(|e| format!("{name}: {e}"))
+    };
+    let read = |name| match read(name) {
+        Err(error) if error.contains("states nothing to check") => Ok(Vec::new()),
+        results => results,
+    };
+    let (finite, unbounded) = (read("m.csl")?, read("m.unbounded.csl")?);
+    let stated = report.results.iter().enumerate().filter(|(_, result)| {
+        let is_left_out =
+            |note: &String| note.contains(&format!("cannot state {}", result.property));
+        !has_formats.warnings.iter().any(is_left_out)
+    });
+    for (at, result) in stated.filter(|(_, result)| result.kind == Some(Kind::Bounds)) {
+        let named = |side| {
+            let name = format!("property{}_{side}", at + 1);
+            finite
+                .iter()
+                .find(|query| query.name.as_ref() == Some(&name))
+                .ok_or(format!("no {name}"))
+        };
+        let whole = unbounded.get(at).filter(|_| unbounded.len() == report.results.len());
+        for [low, high] in
+            [[named("lower")?, named("upper")?]].into_iter().chain(whole.map(|one| [one; 2]))
+        {
+            let is_apart =
+                |a: Option<f64>, b: Option<f64>| a.zip(b).is_none_or(|(a, b)| a > b + SLACK);
+            if is_apart(low.lower, result.upper) || is_apart(result.lower, high.upper) {
+                return Err(format!("read back, {result:?} gives {low:?} and {high:?}"));
+            }
+        }
+    }
+    Ok(())
 }
 
 /// A pass answers one question, and the rounds for another then complete the chain.

@@ -111,14 +111,17 @@ impl Symbols<'_> {
         }
     }
 
-    /// Species that reactions take or make, and whatever events or rate rules change. A species'
+    /// Species that reactions or commands change, and whatever events or rate rules change. A species'
     /// slot holds its molecules, but under a rate rule its value in math.
     pub(super) fn choose_variables(&mut self) {
         let document = self.document;
         let parts = document.reactions.iter().flat_map(|r| r.reactants.iter().chain(&r.products));
+        let updates = document.commands.iter().flat_map(|command| &command.updates);
+        let updated = updates.filter_map(|to| document.ranges.get(&to.variable)?.holder.as_deref());
         let reacting: HashSet<&str> = parts
             .filter(|part| part.stoichiometry.expr != Expr::Number(0.0))
             .map(|part| &*part.species)
+            .chain(updated)
             .collect();
         let assignments = document.events.iter().flat_map(|event| &event.assignments);
         let assigned: HashSet<&str> = assignments.map(|a| &*a.variable).collect();

@@ -6,7 +6,7 @@ use super::factorials::{cancelled, has_factorial};
 use super::stand_ins::{drawn_law, unprefixed};
 use crate::base::limits;
 use crate::base::problem::{Problem, suggestion};
-use crate::expr::Expr;
+use crate::expr::{Expr, charge};
 use crate::network::run::draws::Law;
 use crate::property::operator_call;
 use crate::sbml::{BUILT_IN, Document, Function};
@@ -134,17 +134,4 @@ fn without_factorials(expr: Expr) -> Result<Expr, Problem> {
         true => expr.try_rewrite(&mut |part| cancelled(part).within_limits()),
         false => Ok(expr),
     }
-}
-
-/// Counts the operations of `expr` against the limit for a whole model.
-pub fn charge(work: &mut usize, expr: &Expr) -> Result<(), Problem> {
-    *work += expr.size();
-    if *work > limits::MODEL_MATH_SIZE {
-        let cause = format!(
-            "written out in full, the model's formulas pass the limit of {} operations",
-            limits::MODEL_MATH_SIZE
-        );
-        return Err(Problem::new(cause, "simplify its functions and rules"));
-    }
-    Ok(())
 }

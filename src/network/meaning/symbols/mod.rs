@@ -4,7 +4,6 @@ mod amounts;
 pub mod factorials;
 mod functions;
 mod missing;
-pub mod order;
 mod rate_of;
 mod rounded;
 pub mod stand_ins;
@@ -15,14 +14,14 @@ use indexmap::{IndexMap, IndexSet};
 
 use crate::base::problem::{Place, Problem};
 use crate::base::text::listed;
-use crate::expr::Expr;
+use crate::expr::order::{Step, evaluation_order};
+use crate::expr::{Expr, charge};
 use crate::network::meaning::pieces::as_tree;
 use crate::network::run::draws::{Law, has_draw};
 use crate::network::{Doubt, Reading, Variable};
 use crate::property::is_operator;
 use crate::sbml::{Assignment, Document, Kind, Math, Species, Symbol};
-use functions::{Functions, charge};
-use order::{Step, evaluation_order};
+use functions::Functions;
 use stand_ins::refuse_draws;
 
 /// A name that has no value stays in the expression, and is an error only where it is needed.

@@ -4,10 +4,10 @@ use std::collections::HashMap;
 
 use indexmap::IndexMap;
 
+use crate::expr::order::{Step, evaluation_order};
 use crate::expr::{Expr, Op};
 use crate::network::has_draw;
 use crate::network::meaning::symbols::Symbols;
-use crate::network::meaning::symbols::order::{Step, evaluation_order};
 
 /// Rules are written out where a constant reads them, but only up to this many operations.
 const WRITTEN_OUT: usize = 500;
