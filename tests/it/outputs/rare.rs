@@ -73,7 +73,8 @@ fn the_intervals_hold_the_truth_99_times_in_100() {
     let middle = widths[widths.len() / 2];
     println!("{} of {} miss; half span a factor of {middle} or less", misses.len(), widths.len());
     assert!(misses.len() <= (3 * widths.len()).div_ceil(100), "{misses:#?}");
-    assert!(middle < 10.0, "{widths:?}");
+    // These are the fewest runs that are ever made. An interval that says nothing spans millions.
+    assert!(middle < 100.0, "{widths:?}");
 }
 
 #[test]
@@ -88,13 +89,13 @@ fn an_automatic_estimate_that_sees_too_little_turns_to_splitting() {
 
 #[test]
 fn a_rare_failure_keeps_its_digits_and_its_course() {
-    let seen = rare(&births(), "P=? [ G<=1 X<9 ]", &["--simulate", "8192", "--step", "0.75"]);
+    let seen = rare(&births(), "P=? [ G<=1 X<9 ]", &["--simulate", "32768", "--step", "0.75"]);
     let course = items(&seen.result(0)["simulated_course"]);
     assert!(course.len() == 3 && course[0]["estimate"] == 1.0);
     for (point, time) in [(&course[1], 0.75), (&seen.result(0)["simulation"], 1.0)] {
         let [low, high] = ["high", "low"].map(|end| 1.0 - number(&point[end]));
         let opposite = serde_json::json!({ "low": low, "high": high });
-        assert_near(&opposite, poisson_at_least(time, 9), 5.0);
+        assert_near(&opposite, poisson_at_least(time, 9), 3.0);
     }
 }
 

@@ -64,6 +64,7 @@ pub fn judge(mut case: Case) -> Result<bool, String> {
     if !case.budgets.is_empty() {
         let mut free = options(&case, Path::new(""));
         (free.out, free.simulate, free.sensitivity) = (None, Some(0), None);
+        free.rare = false;
         let states = analyse(&model, &free).map_err(refused)?.chain.ok_or("no chain")?.states;
         let states = (case.share_of_states * states as f64).max(2.0) as usize;
         case.budgets.iter().for_each(|limit| limit(&mut case.options, states));
