@@ -127,17 +127,21 @@ pub fn commands(
     let globals: HashSet<Arc<str>> = names(globals);
     // By action, or by module for the commands with none, and then by module.
     let mut groups = IndexMap::<(&str, bool), IndexMap<&str, Vec<Command>>>::new();
-    for module in modules {
+    let mut last_named = HashMap::new();
+    for (at, module) in modules.iter().enumerate() {
         let own: HashSet<Arc<str>> = names(&module.variables);
-        for choice in &module.choices {
+        for (line, choice) in module.choices.iter().enumerate() {
             let is_alone = choice.action.is_empty();
-            let group =
-                groups.entry((if is_alone { &module.name } else { &choice.action }, is_alone));
+            let key = (if is_alone { &*module.name } else { &*choice.action }, is_alone);
+            last_named.insert(key, (at, line));
+            let group = groups.entry(key);
             let command = lowered(choice, [&own, &globals], scope);
             group.or_default().entry(&module.name).or_default().push(command);
         }
     }
     Error::check(std::mem::take(&mut scope.problems))?;
+    // A converter's last module has the rates, in the order of the reactions that it was given.
+    groups.sort_by_cached_key(|key, _| last_named[key]);
     let (mut all, mut numbers) = (Vec::new(), HashMap::<&str, usize>::new());
     for ((stem, is_alone), parts) in groups {
         let count = parts.values().fold(1, |count: usize, part| count.saturating_mul(part.len()));

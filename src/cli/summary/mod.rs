@@ -88,11 +88,15 @@ pub fn rest(report: &Report, known_files: usize) -> String {
         name: result.name.clone(),
         set: result.set.clone(),
         is_quantity: result.is_quantity,
-        verdict: result.verdict.filter(|_| result.kind.is_none()),
+        verdict: (result.verdict)
+            .filter(|_| result.kind.is_none() || result.prism_on_original.is_some()),
         prism: result.prism.clone(),
+        prism_on_original: result.prism_on_original,
         ..Outcome::default()
     };
-    let checked = report.results.iter().filter(|result| result.prism.is_some()).map(by_prism);
+    let is_checked =
+        |result: &&Outcome| result.prism.is_some() || result.prism_on_original.is_some();
+    let checked = report.results.iter().filter(is_checked).map(by_prism);
     results(&Vec::from_iter(checked), &super::swept(report))
         + &files(report.files.get(known_files..).unwrap_or_default())
 }
