@@ -88,8 +88,7 @@ pub fn rest(report: &Report, known_files: usize) -> String {
         name: result.name.clone(),
         set: result.set.clone(),
         is_quantity: result.is_quantity,
-        verdict: (result.verdict)
-            .filter(|_| result.kind.is_none() || result.prism_on_original.is_some()),
+        verdict: result.verdict.filter(|_| result.kind.is_none()),
         prism: result.prism.clone(),
         prism_on_original: result.prism_on_original,
         ..Outcome::default()

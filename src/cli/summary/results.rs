@@ -69,10 +69,11 @@ fn facts(result: &Outcome) -> Vec<[String; 2]> {
         let value = format!("between {low} and {high}, {remark}");
         [format!("PRISM {}", prism.version), value]
     }));
-    facts.extend(result.prism_on_original.map(|value| {
-        let shown = result.verdict.map_or(short(value, 7), |_| (value != 0.0).to_string());
-        ["on your file".into(), format!("{shown}, by PRISM")]
-    }));
+    facts.extend(
+        result
+            .prism_on_original
+            .map(|value| ["on your file".into(), format!("{}, by PRISM", short(value, 7))]),
+    );
     facts.extend(result.simulation.map(|seen| {
         let ([low, high], runs) = (outward(seen.low, seen.high), counted(seen.runs, "run"));
         let estimate = estimate(result, seen.estimate);
