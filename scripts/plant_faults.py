@@ -54,7 +54,7 @@ FAULTS = [
     ("solve/sensitivity/implicit.rs", "self.shift * mass[from]", "0.99 * self.shift * mass[from]"),
     ("solve/affine/propagator.rs", "|at| map[(at, from)]", "|at| map[(from, at)]"),
     ("solve/affine/network.rs", "*need <= 1.0 &&", "*need <= 2.0 &&"),
-    ("infer/likelihood.rs", "(1.0 + relative) + absolute", "(1.0 + relative) + 0.0 * absolute"),
+    ("infer/likelihood/counting.rs", "+ rows * absolute", "+ 0.0 * rows * absolute"),
     ("chain/expand.rs", "self.rate_id(a + b)", "self.rate_id(a.max(b))"),
     ("export/table.rs", "to_sink += rate", "to_sink = rate"),
     ("export/properties/queries.rs", '& !\\"sink\\")', "& true)"),

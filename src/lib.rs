@@ -18,7 +18,8 @@
 //! ```
 //!
 //! Set [`Options::out`] to write the files too. [`markov_chain`] gives the chain as data, and
-//! [`log_likelihood`] says how well a model explains counts in single cells.
+//! [`log_likelihood`] says how well a model explains counts in single cells, and [`Likelihood`]
+//! adds its gradient, for a fit.
 
 mod api;
 mod base;
@@ -45,13 +46,13 @@ mod simulate;
 mod sm;
 mod solve;
 
-pub use api::{MarkovChain, Options, analyse, describe, log_likelihood, markov_chain};
+pub use api::{Likelihood, MarkovChain, Options, analyse, describe, log_likelihood, markov_chain};
 pub use base::budget::Stopped;
 pub use base::problem::{Error, Problem};
 pub use base::progress::{Observer, Progress};
 pub use base::tally::{MethodStatistics, Statistics};
 pub use export::Format;
-pub use infer::likelihood::{Cell, LogLikelihood};
+pub use infer::likelihood::{Cell, Detection, LogLikelihood, Snapshots};
 pub use network::{
     Description, EventDescription, FastBinding, Lump, ReactionDescription, SpeciesDescription,
 };

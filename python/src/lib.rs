@@ -5,13 +5,14 @@ mod interruptible;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::sync::{Mutex, PoisonError};
 
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 use sbml2prism::cli::args::Args;
 use sbml2prism::cli::job::{self, Failure};
-use sbml2prism::{Cell, Options, Report, cli};
+use sbml2prism::{Cell, Detection, Options, Report, Snapshots, cli};
 
 use interruptible::interruptible;
 
@@ -115,24 +116,64 @@ impl Model {
         parts.set_item("warnings", chain.warnings)?;
         Ok(parts)
     }
+}
 
-    /// As JSON. `table` has doubles, for each cell its time and then its counts, NaN for none.
-    fn log_likelihood(
-        &self,
-        py: Python,
-        flags: Vec<OsString>,
+/// Cells, and the states that their last evaluation kept.
+#[pyclass(frozen, module = "sbml2prism._native")]
+struct Likelihood(Mutex<sbml2prism::Likelihood>);
+
+#[derive(FromPyObject)]
+enum Detected {
+    Parameter(String),
+    Chance(f64),
+}
+
+#[pymethods]
+impl Likelihood {
+    /// `table` has doubles: for each cell its time, its counts with NaN for none, and its conditions.
+    #[new]
+    fn new(
         ids: Vec<String>,
+        conditions: Vec<String>,
+        detection: Vec<Detected>,
         table: &[u8],
-    ) -> PyResult<String> {
-        let options = options(&parse(flags)?)?;
-        let numbers: Vec<f64> =
-            table.as_chunks().0.iter().copied().map(f64::from_ne_bytes).collect();
+    ) -> PyResult<Self> {
+        let numbers = Vec::from_iter(table.as_chunks().0.iter().copied().map(f64::from_ne_bytes));
+        let rows = || numbers.chunks_exact(1 + ids.len() + conditions.len());
         let cell = |row: &[f64]| Cell {
             time: row[0],
-            counts: row[1..].iter().map(|&count| (!count.is_nan()).then_some(count)).collect(),
+            counts: row[1..=ids.len()].iter().map(|&n| (!n.is_nan()).then_some(n)).collect(),
         };
-        let cells: Vec<Cell> = numbers.chunks_exact(1 + ids.len()).map(cell).collect();
-        let work = || sbml2prism::log_likelihood(&self.0, &options, &ids, &cells);
+        let column =
+            |(name, at): (&String, usize)| (name.clone(), rows().map(|row| row[at]).collect());
+        let detected = |own| match own {
+            Detected::Parameter(name) => Detection::Parameter(name),
+            Detected::Chance(chance) => Detection::Chance(chance),
+        };
+        let mut snapshots = Snapshots::default();
+        snapshots.cells = rows().map(cell).collect();
+        snapshots.conditions = conditions.iter().zip(1 + ids.len()..).map(column).collect();
+        (snapshots.ids, snapshots.detection) = (ids, detection.into_iter().map(detected).collect());
+        Ok(Self(Mutex::new(sbml2prism::Likelihood::new(&snapshots).map_err(error)?)))
+    }
+
+    /// As JSON.
+    fn at(
+        &self,
+        py: Python,
+        model: &Model,
+        flags: Vec<OsString>,
+        gradient: Vec<String>,
+        proves: bool,
+    ) -> PyResult<String> {
+        let options = options(&parse(flags)?)?;
+        let work = || {
+            let mut likelihood = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+            match proves {
+                true => likelihood.at(&model.0, &options, &gradient),
+                false => likelihood.estimate(&model.0, &options, &gradient),
+            }
+        };
         json(serde_json::to_string(&interruptible(py, &options, work)?.map_err(error)?))
     }
 }
@@ -151,5 +192,6 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     error.setattr("results", ())?;
     module.add("Error", error)?;
     module.add_class::<Model>()?;
+    module.add_class::<Likelihood>()?;
     module.add_function(wrap_pyfunction!(command, module)?)
 }

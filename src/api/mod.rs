@@ -13,7 +13,7 @@ mod request;
 mod sweep;
 
 pub use chain_data::{MarkovChain, markov_chain};
-pub use likelihood::log_likelihood;
+pub use likelihood::{Likelihood, log_likelihood};
 pub use options::Options;
 #[cfg(feature = "cli")]
 pub use {audience::News, confirm::LONG_WAIT};

@@ -300,9 +300,14 @@ impl Chains {
         Ok(None)
     }
 
-    /// Keeps the states of `earlier`, which are those of the same model with other values. They may
+    /// Keeps the `wanted` states of `earlier`, which are those of the same model with other values. They may
     /// not all be reached now, so the graph no longer shows what can happen; the distribution does.
-    pub fn keep_like(&mut self, earlier: &Self, budget: &Budget) -> Result<(), Problem> {
+    pub fn keep_like(
+        &mut self,
+        earlier: &Self,
+        wanted: &dyn Fn(&[f64]) -> bool,
+        budget: &Budget,
+    ) -> Result<(), Problem> {
         let ids =
             |chains: &'_ Self| Vec::from_iter(chains.system.variables.iter().map(|v| v.id.clone()));
         // What is no count may hold other values now.
@@ -315,7 +320,7 @@ impl Chains {
             let chain = &mut self.phases[phase];
             let node = |state: u32| {
                 known.unpack(state, &mut values);
-                let node = chain.node(&values);
+                let node = wanted(&values).then(|| chain.node(&values))?;
                 (chain.state_of(node) == SINK).then_some(node)
             };
             let nodes = Vec::from_iter((0..known.len() as u32).filter_map(node));

@@ -1,7 +1,6 @@
 //! What follows from the answers: their derivatives, and how well they explain data.
 
 pub mod explanation;
-mod impossible;
 pub mod likelihood;
 pub mod sensitivity;
 pub mod turns;

@@ -41,15 +41,53 @@ fn own_part(plan: &Plan, index: usize) -> Option<(&Plan, &Question)> {
     Some((plan, plan.questions.get(index)?))
 }
 
-fn posed(plan: &Plan, index: usize) -> Option<Posed<'_>> {
-    own_part(plan, index)
-        .map(|(plan, question)| Posed { system: &plan.system, measure: &question.query.measure })
+/// The question of this `index`, or with none the distributions.
+fn posed(plan: &Plan, index: Option<usize>) -> Option<Posed<'_>> {
+    let Some(index) = index else {
+        return Some(Posed { system: &plan.system, measure: None, observed: &plan.distributions });
+    };
+    let (plan, question) = own_part(plan, index)?;
+    Some(Posed { system: &plan.system, measure: Some(&question.query.measure), observed: &[] })
+}
+
+/// Gives a plan with other values for some parameters.
+pub type Nudged<'a> = &'a (dyn Fn(Point) -> Option<Plan> + Sync);
+
+/// By parameter and response, which is to the question of an index or to the distributions of `plan`.
+pub fn derivatives(
+    (plan, nudged): (&Plan, Nudged),
+    parameters: &[Parameter],
+    responses: &[(Option<usize>, &Response)],
+    budget: &Budget,
+) -> Result<Vec<Vec<Derivative>>, Stopped> {
+    let together = &|nudges: &[Nudge]| {
+        let values = nudges.iter().map(|(parameter, value)| (parameter.id.clone(), *value));
+        let nudged = nudged(values.collect());
+        let change = |&(index, response): &(Option<usize>, &Response)| {
+            let other = nudged.as_ref().and_then(|plan| posed(plan, index));
+            let (base, other) = posed(plan, index).zip(other).ok_or(NOT_WHOLE)?;
+            nudge::change(response, base, other)
+        };
+        budget.expired().map_or_else(|| Ok(responses.iter().map(change).collect()), Err)
+    };
+    let near = Vec::from_iter(parameters.iter().map(|own| (own, nudge::near(own.value))));
+    let first = batches::changes(&near, together)?;
+    let far = parameters
+        .iter()
+        .zip(&first)
+        .map(|(own, first)| Some((own, nudge::far(own.value, first)?)));
+    let far = Vec::from_iter(far);
+    let mut second =
+        batches::changes(&Vec::from_iter(far.iter().flatten().copied()), together)?.into_iter();
+    let each = parameters.iter().zip(first).zip(far).map(|((own, first), far)| {
+        nudge::derivatives(own.value, first, far.and_then(|_| second.next()))
+    });
+    Ok(each.collect())
 }
 
 /// One point whose results are the last in the report.
 pub struct Solved<'a> {
-    /// Gives `plan` with other values for some parameters.
-    pub nudged: &'a (dyn Fn(Point) -> Option<Plan> + Sync),
+    pub nudged: Nudged<'a>,
     pub rounds: &'a RoundSettings,
     pub plan: &'a Plan,
     /// Whether the user named the parameters, and so wants those that have no effect too.
@@ -69,10 +107,6 @@ impl Solved<'_> {
             report.warn("--sensitivity needs a property and the built-in solver");
             return Ok(());
         }
-        if self.plan.system.settling.is_some() {
-            report.warn("--sensitivity does not go with --settle");
-            return Ok(());
-        }
         self.rounds.monitor.tell("differentiating", 0, None);
         let first = report.results.len() - self.plan.questions.len();
         let (mut responses, mut is_fine) = (Vec::new(), false);
@@ -87,7 +121,9 @@ impl Solved<'_> {
                 Self::give_up(&question.text, stopped, report);
                 continue;
             }
-            let own = match chains.take().filter(|chains| Arc::ptr_eq(&chains.system, &plan.system))
+            let own = match chains
+                .take()
+                .filter(|chains| Arc::ptr_eq(&chains.system.phases, &plan.system.phases))
             {
                 Some(own) if is_fine => own,
                 Some(own) => self.finer(plan, own)?,
@@ -133,37 +169,6 @@ impl Solved<'_> {
         Ok(if finer.states() > chains.states() { finer } else { chains })
     }
 
-    /// By parameter and response.
-    fn all_derivatives(
-        &self,
-        parameters: &[Parameter],
-        responses: &[(usize, Response)],
-    ) -> Result<Vec<Vec<Derivative>>, Stopped> {
-        let together = &|nudges: &[Nudge]| {
-            let values = nudges.iter().map(|(parameter, value)| (parameter.id.clone(), *value));
-            let nudged = (self.nudged)(values.collect());
-            let change = |(index, response): &(usize, Response)| {
-                let other = nudged.as_ref().and_then(|plan| posed(plan, *index));
-                let (base, other) = posed(self.plan, *index).zip(other).ok_or(NOT_WHOLE)?;
-                nudge::change(response, base, other)
-            };
-            self.budget.expired().map_or_else(|| Ok(responses.iter().map(change).collect()), Err)
-        };
-        let near = Vec::from_iter(parameters.iter().map(|own| (own, nudge::near(own.value))));
-        let first = batches::changes(&near, together)?;
-        let far = parameters
-            .iter()
-            .zip(&first)
-            .map(|(own, first)| Some((own, nudge::far(own.value, first)?)));
-        let far = Vec::from_iter(far);
-        let mut second =
-            batches::changes(&Vec::from_iter(far.iter().flatten().copied()), together)?.into_iter();
-        let each = parameters.iter().zip(first).zip(far).map(|((own, first), far)| {
-            nudge::derivatives(own.value, first, far.and_then(|_| second.next()))
-        });
-        Ok(each.collect())
-    }
-
     fn record(
         &self,
         parameters: &[Parameter],
@@ -171,7 +176,8 @@ impl Solved<'_> {
         first: usize,
         report: &mut Report,
     ) {
-        let all = match self.all_derivatives(parameters, responses) {
+        let asked = Vec::from_iter(responses.iter().map(|(index, own)| (Some(*index), own)));
+        let all = match derivatives((self.plan, self.nudged), parameters, &asked, self.budget) {
             Ok(all) => all,
             Err(stopped) => return Self::give_up("the results", stopped, report),
         };

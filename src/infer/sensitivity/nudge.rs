@@ -3,9 +3,12 @@
 //! The model is read again with the new value, so the change passes through every rule, function
 //! and initial assignment just as the value itself does.
 
+use std::collections::HashMap;
+
 use super::preset::{Moved, events, preset_slots};
 use crate::expr::{Expr, Op};
 use crate::network::{Event, Outcomes, Phase, System};
+use crate::plan::Observable;
 use crate::property::Measure;
 use crate::solve::sensitivity::{Response, Subject, Weighted};
 
@@ -29,6 +32,9 @@ const LARGEST_STEP: f64 = 1.0 / 128.0;
 const SECOND_STEP_FROM_ZERO: f64 = 100.0;
 /// A slope that falls by this factor from one nudge to a larger one is that of a step or a root.
 const STEEPENING: f64 = 1.5;
+
+/// Starts of less than this chance may come and go, as the unlikeliest draws are cut.
+const FAINT_START: f64 = 1e-12;
 
 /// What a nudge does to a result.
 #[derive(Clone, Copy)]
@@ -106,7 +112,7 @@ pub type Obstacle = &'static str;
 pub const NOT_WHOLE: Obstacle = "cannot be changed a little, as when it sets a number of molecules";
 const INITIAL: Obstacle = "sets an initial value";
 const EVENT: Obstacle = "sets the time, the trigger or the outcome of an event";
-const QUESTION: Obstacle = "is part of the property's own conditions or times";
+const QUESTION: Obstacle = "is part of what is asked: its conditions, its times or what is counted";
 const SWITCH: Obstacle = "is a threshold in a law, or changes the form of a reaction";
 const STEEP: Obstacle = "is at a value where a rate jumps, or rises too steeply";
 const STILL: Obstacle = "is at a value that holds a signal still; move it a little with --set";
@@ -116,28 +122,72 @@ const OPENS: Obstacle = "is at a value that shuts a reaction off; give it a smal
 #[derive(Clone, Copy)]
 pub struct Posed<'a> {
     pub system: &'a System,
-    pub measure: &'a Measure,
+    /// `None` for distributions, which read these.
+    pub measure: Option<&'a Measure>,
+    pub observed: &'a [Vec<Observable>],
 }
 
 /// What changes the result from `base` to `other`.
 pub fn change(response: &Response, base: Posed, other: Posed) -> Effects {
-    let rewards = match (Subject::of(base.measure), Subject::of(other.measure)) {
-        (Some(a), Some(b)) if base.measure.time_bound() == other.measure.time_bound() => {
-            a.reward().zip(b.reward())
-        }
-        _ => return Err(QUESTION),
-    };
-    if rewards.is_none() && base.measure != other.measure {
+    let mut conditions = Vec::from_iter(base.observed.iter().flatten().map(|(_, expr)| expr));
+    let mut rewards = None;
+    if let Some((a, b)) = base.measure.zip(other.measure) {
+        rewards = match (Subject::of(a), Subject::of(b)) {
+            (Some(x), Some(y)) if a.time_bound() == b.time_bound() => x.reward().zip(y.reward()),
+            _ => return Err(QUESTION),
+        };
+        conditions.extend(a.formulas().iter().map(|formula| &formula.expr));
+    }
+    if rewards.is_none() && (base.measure, base.observed) != (other.measure, other.observed) {
         return Err(QUESTION);
     }
-    let conditions: Vec<&Expr> = base.measure.formulas().iter().map(|f| &f.expr).collect();
-    let (base, other, is_preset) = (base.system, other.system, preset_slots(base.system));
-    let mut moved = moved_between(&base.starts, &other.starts, &is_preset).ok_or(INITIAL)?;
+    let mut changes = along(response, [base.system, other.system], &conditions, rewards)?;
+    let settling = base.system.settling.as_ref().zip(other.system.settling.as_ref());
+    if let Some((before, (a, b))) = response.before.as_ref().zip(settling) {
+        changes.extend(along(before, [&a.system, &b.system], &[], None)?);
+    }
+    Ok(changes)
+}
+
+/// The change through the chances of the starts.
+fn through_starts(worth: &[f64], [base, other]: [&Outcomes; 2], moved: &Moved) -> Changed {
+    let bits = |state: &[f64]| Vec::from_iter(state.iter().map(|value| (value + 0.0).to_bits()));
+    let mut chances: HashMap<_, _> = other.iter().map(|(state, p)| (bits(state), *p)).collect();
+    let mut change = Change { amount: 0.0, share: 0.0 };
+    for ((state, chance), worth) in base.iter().zip(worth) {
+        let step = chances.remove(&bits(&moved.applied_to(state))).map_or(0.0, |own| own - chance);
+        change = Change { amount: change.amount + worth * step, share: change.share + step.abs() };
+    }
+    match chances.values().sum::<f64>() > FAINT_START {
+        true => Err(INITIAL),
+        false => Ok((change.share > ROUNDING).then_some(change)),
+    }
+}
+
+/// The changes from time 0 on.
+fn along(
+    response: &Response,
+    [base, other]: [&System; 2],
+    conditions: &[&Expr],
+    rewards: Option<(&Expr, &Expr)>,
+) -> Effects {
+    let (is_preset, firsts) = (preset_slots(base), base.starts.first().zip(other.starts.first()));
+    let ids = |system: &'_ System| Vec::from_iter(system.variables.iter().map(|v| v.id.clone()));
+    let ((first, _), (others, _)) = firsts.filter(|_| ids(base) == ids(other)).ok_or(SWITCH)?;
+    // A draw may come in another order, and its chances are compared below.
+    let is_drawn = |slot: usize| base.variables[slot].drawn.is_some();
+    let others =
+        (0..first.len()).map(|slot| if is_drawn(slot) { first[slot] } else { others[slot] });
+    let mut moved = Moved::between(first, &Vec::from_iter(others), &is_preset).ok_or(INITIAL)?;
+    let mut changes = Vec::new();
+    if base.settling.is_none() {
+        changes
+            .push((None, through_starts(&response.starts, [&base.starts, &other.starts], &moved)?));
+    }
     let starts = |system: &System| system.phases.iter().map(|p| p.start).collect::<Vec<_>>();
     if starts(base) != starts(other) {
         return Err(EVENT);
     }
-    let mut changes = Vec::new();
     for (at, in_phase) in response.phases.iter().enumerate() {
         let (of_reward, of_rates) = in_phase.split_last().ok_or(SWITCH)?;
         let phases = [&base.phases[at], &other.phases[at]];

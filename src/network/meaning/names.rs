@@ -208,9 +208,14 @@ impl Names {
         }
     }
 
-    /// A species or rule variable to report moments or a distribution of.
+    /// A species, a rule variable or a sum of them, to report moments or a distribution of.
     pub fn observable(&self, name: &str) -> Meaning {
-        let meaning = self.resolve(name)?;
+        let mut is_quoted = false;
+        let parts = name.split(|letter| {
+            is_quoted ^= letter == '`';
+            letter == '+' && !is_quoted
+        });
+        let meaning = Expr::sum(parts.map(|id| self.resolve(id.trim())).collect::<Result<_, _>>()?);
         timing::require_stepwise(&meaning)
             .map_err(|problem| problem.within(&format!("`{}`", name.trim_matches('`'))))?;
         Ok(meaning)

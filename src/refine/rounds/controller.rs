@@ -14,6 +14,9 @@ use crate::plan::Plan;
 use crate::refine::pass::{self, Errand, Means};
 use crate::solve::{self, Fit, Halt};
 
+/// Where rates vary, the error of a pass is absolute, and the rows of a distribution add it up to
+/// about this. A fixed chain keeps their digits.
+const LEAST_LOST_UNDER_SIGNALS: f64 = 1e-10;
 /// An estimate of the long run that has not settled at this many states makes way for a proof. The
 /// core of a proof shows where the states are needed, which the two-stage gene's estimate learns
 /// only after a million of them.
@@ -173,7 +176,12 @@ impl<'a> Controller<'a> {
     fn is_pass_cheaper(&self, budget: &Budget) -> bool {
         let horizons = self.targets.iter().map(Target::horizon);
         let horizon = horizons.filter(|horizon| horizon.is_finite()).fold(0.0, f64::max);
-        budget.expired().is_none() && pass::is_cheaper(&self.chains, self.fit, horizon, budget)
+        let needs_digits = self.plan.system.varies()
+            && !self.plan.times.is_empty()
+            && self.settings.accuracy.lost() < LEAST_LOST_UNDER_SIGNALS;
+        budget.expired().is_none()
+            && !needs_digits
+            && pass::is_cheaper(&self.chains, self.fit, horizon, budget)
     }
 
     /// Says if the time has run out. Any other obstacle ends the work on one target alone.

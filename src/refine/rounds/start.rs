@@ -45,7 +45,7 @@ pub fn first_chain(
         let is_ours = matches!(plan.questions[0].query.measure, Measure::SteadyDistribution { .. });
         chains = whole(plan, if is_ours { SMALL } else { WHOLE }, &budget)?.unwrap_or(chains);
     } else if let Some(earlier) = &settings.earlier {
-        chains.keep_like(earlier, &budget)?;
+        chains.keep_like(earlier, &|_| true, &budget)?;
     }
     for question in &plan.questions {
         for part in question.query.measure.parts() {

@@ -186,7 +186,8 @@ impl<'a> ForwardPass<'a> {
             Some(Earnings::Varying { reward, .. }) => Some(reward),
             _ => None,
         };
-        let built = || Some((roles.to_vec(), VaryingGenerator::new(chain, phase, roles, reward)?));
+        let built =
+            || Some((roles.to_vec(), VaryingGenerator::new(chain, phase, roles, reward, false)?));
         self.varying = known.or_else(built);
         let mass = std::mem::replace(&mut self.mass, vec![0.0; chain.len()]);
         let generator = self.varying.as_ref().ok_or(Stopped::SolverSteps);

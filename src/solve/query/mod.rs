@@ -8,7 +8,7 @@ pub mod forward;
 mod instant;
 pub mod moving;
 pub mod reward;
-mod steady;
+pub mod steady;
 mod timeline;
 pub mod truth;
 pub mod until;

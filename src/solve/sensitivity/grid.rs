@@ -7,6 +7,8 @@ use crate::network::Phase;
 /// In one step, what varies may move by so much that its integral is in doubt by this share of the
 /// whole. No pulse is missed then, however narrow.
 const DOUBT: f64 = 0.01;
+/// In all steps together it is in doubt by no more than this, so no step spans a period of it.
+const DOUBT_IN_ALL: f64 = 0.5;
 /// A formula that does not factor is looked at in this many states.
 const SAMPLED_STATES: usize = 8;
 /// The halving ends at this share of the whole time, as it must at a pole, or at this many steps.
@@ -50,7 +52,8 @@ pub fn steps(signals: &[Expr], [start, end]: [f64; 2]) -> Vec<[f64; 2]> {
         };
         let mut weights = Vec::from_iter(spans.iter().map(weigh));
         while spans.len() < MOST_STEPS {
-            let allowed = DOUBT * weights.iter().map(|[_, size]| size).sum::<f64>();
+            let [doubt, size] = [0, 1].map(|part| weights.iter().map(|own| own[part]).sum::<f64>());
+            let allowed = if doubt > DOUBT_IN_ALL * size { 0.0 } else { DOUBT * size };
             let worst = (0..spans.len()).max_by(|&a, &b| weights[a][0].total_cmp(&weights[b][0]));
             let Some(at) = worst.filter(|&at| weights[at][0] > allowed) else { break };
             let [from, to] = spans[at];

@@ -59,6 +59,8 @@ pub struct Laws<'a> {
     pub phase: &'a Phase,
     /// In the order of their two states.
     pub links: Vec<Link>,
+    /// The indices of the links of each channel.
+    by_channel: Vec<Vec<u32>>,
     /// By reaction, and last for the reward.
     classes: Vec<Classes>,
 }
@@ -84,12 +86,10 @@ impl<'a> Laws<'a> {
         let laws = phase.reactions.iter().map(|r| (r.slots_read(), r.propensity.reads_time()));
         let reads = Vec::from_iter(laws.chain([(reward.slots(), reward.reads_time())]));
         let classes = reads.par_iter().map(|(slots, varies)| Classes::new(chain, slots, *varies));
-        Ok(Self {
-            chain,
-            phase,
-            links: chunks.into_iter().flatten().collect(),
-            classes: classes.collect(),
-        })
+        let (links, mut by_channel) =
+            (Vec::from_iter(chunks.into_iter().flatten()), vec![Vec::new(); phase.channels()]);
+        links.iter().zip(0..).for_each(|(link, at)| by_channel[link.channel as usize].push(at));
+        Ok(Self { chain, phase, links, by_channel, classes: classes.collect() })
     }
 
     /// With no samples yet. By reaction, and last for the reward.
@@ -99,9 +99,14 @@ impl<'a> Laws<'a> {
         self.classes.iter().map(blank).collect()
     }
 
+    /// The chain with its own rates.
+    pub fn constant(&self) -> Frozen<'_> {
+        Frozen { chain: self.chain, rows: Vec::new() }
+    }
+
     /// The chain with each rate held as it is at `time`.
     pub fn at(&self, time: f64) -> Result<Frozen<'_>, Problem> {
-        let mut frozen = Frozen { chain: self.chain, rows: Vec::new() };
+        let mut frozen = self.constant();
         if !self.phase.varies() {
             return Ok(frozen);
         }
@@ -126,25 +131,22 @@ impl<'a> Laws<'a> {
 
     /// Adds to `sums` the derivatives at `time` in the rate of each link and the reward of each state.
     pub fn book(&self, sums: &mut [Weighted], time: f64, of_links: &[f64], of_rewards: &[f64]) {
-        for (sums, classes) in sums.iter_mut().zip(&self.classes) {
+        let reward = self.classes.len() - 1;
+        for (formula, (sums, classes)) in sums.iter_mut().zip(&self.classes).enumerate() {
             if classes.varies || sums.samples.is_empty() {
                 sums.samples.push((time, vec![0.0; classes.states.len()]));
             }
-        }
-        let mut add = |formula: usize, state: usize, weight: f64| {
-            if let Some((_, weights)) = sums[formula].samples.last_mut() {
-                weights[self.classes[formula].of_state[state] as usize] += weight;
-            }
-        };
-        let (reward, mut in_channel) =
-            (self.classes.len() - 1, vec![Vec::new(); self.phase.channels()]);
-        (0..reward).for_each(|reaction| in_channel[self.phase.channel_of(reaction)].push(reaction));
-        for (link, effect) in self.links.iter().zip(of_links) {
-            for &reaction in &in_channel[link.channel as usize] {
-                add(reaction, link.from as usize, f64::from(link.chance) * effect);
+            let Some((_, weights)) = sums.samples.last_mut() else { continue };
+            let mut add = |state: usize, own: f64| weights[classes.of_state[state] as usize] += own;
+            if formula == reward {
+                of_rewards.iter().enumerate().for_each(|(state, &weight)| add(state, weight));
+            } else if !of_links.is_empty() {
+                for &at in &self.by_channel[self.phase.channel_of(formula)] {
+                    let link = &self.links[at as usize];
+                    add(link.from as usize, f64::from(link.chance) * of_links[at as usize]);
+                }
             }
         }
-        of_rewards.iter().enumerate().for_each(|(state, &weight)| add(reward, state, weight));
     }
 }
 

@@ -1,6 +1,7 @@
 //! How a result responds to every rate at once, from one pass forward and one backward. These are
 //! estimates.
 
+mod for_ever;
 pub(super) mod grid;
 pub(super) mod implicit;
 mod laws;
@@ -10,14 +11,19 @@ mod stretch;
 pub use laws::Weighted;
 pub use passes::{Failure, Subject};
 
+use std::collections::HashMap;
+use std::sync::Arc;
+
 use super::Effort;
+use super::varying::{BothWays, Series};
+use crate::base::budget::Stopped;
 use crate::base::problem::Problem;
 use crate::base::time::Moment;
 use crate::chain::{Chain, Chains};
 use crate::expr::Expr;
 use crate::network::Phase;
 use laws::Laws;
-use passes::{Passes, Period};
+use passes::{Found, Method, Passes, Period};
 
 /// The share of the result that the Poisson tails may take.
 const TAIL: f64 = 1e-11;
@@ -42,24 +48,55 @@ pub struct Response {
     /// For each phase that begins in time to matter: the derivatives of the result in the propensity
     /// of each reaction, and last in the reward.
     pub phases: Vec<Vec<Weighted>>,
+    /// The derivative in the chance of each start.
+    pub starts: Vec<f64>,
+    /// The same for the time in which the cells settle, if they do.
+    pub before: Option<Box<Self>>,
     /// Whether shorter steps still changed them.
     pub is_rough: bool,
 }
 
-/// `size` is about the result, or 1 for a reward.
+/// `size` is about the result over the largest worth of a state, or 1 for a reward.
 pub fn respond(
     chains: &Chains,
     subject: Subject,
     size: f64,
     effort: &Effort,
 ) -> Result<Response, Failure> {
+    let mut response = from_time_0(chains, subject, size, effort)?;
+    let (system, Some(settling)) = (&chains.system, &chains.system.settling) else {
+        return Ok(response);
+    };
+    let before = chains.before.as_ref().ok_or(Stopped::NoProgress)?;
+    let bits = |state: &[f64]| Vec::from_iter(state.iter().map(|value| (value + 0.0).to_bits()));
+    let least = response.starts.iter().copied().fold(0.0, f64::min);
+    let starts = system.starts.iter().map(|(state, _)| bits(state));
+    let worth: HashMap<Vec<u64>, f64> = starts.zip(response.starts.iter().copied()).collect();
+    // A state that was too unlikely to start from is taken to be a usual one.
+    let of_start = |state: &[f64]| worth.get(&bits(state)).unwrap_or(&response.value) - least;
+    let stakes = |_, chain: &Chain, _: &Phase| {
+        chain.map_states(|_, settled| {
+            let entered = system.after_settling(settled).unwrap_or_default();
+            entered.iter().map(|(state, chance)| chance * of_start(state).max(0.0)).sum()
+        })
+    };
+    let earlier = from_time_0(before, Subject::Snapshots(&[settling.time], &stakes), size, effort)?;
+    response.is_rough |= earlier.is_rough;
+    Ok(Response { before: Some(Box::new(earlier)), ..response })
+}
+
+fn from_time_0(
+    chains: &Chains,
+    subject: Subject,
+    size: f64,
+    effort: &Effort,
+) -> Result<Response, Failure> {
     let passes = passes(chains, subject, size, effort)?;
-    let (value, phases) = passes.run(1)?;
-    let mut coarse = Response { value, phases, is_rough: false };
-    let varies = passes.periods.iter().any(|period| period.varies);
-    if !varies && !passes.periods.iter().any(|period| period.is_stiff) {
+    let mut coarse = Response::from(passes.run(1)?);
+    if !passes.periods.iter().any(|period| matches!(period.method, Method::Implicit { .. })) {
         return Ok(coarse);
     }
+    let varies = passes.periods.iter().any(Period::holds_still);
     let fits = |parts: usize| {
         let steps = |period: &Period| period.cut(parts).len() as f64;
         let bytes = |period: &Period| BYTES_PER_STATE * steps(period) * period.roles.len() as f64;
@@ -67,8 +104,7 @@ pub fn respond(
             && passes.periods.iter().map(bytes).sum::<f64>() <= effort.budget.bytes as f64
     };
     for parts in (1..).map(|halvings| 1 << halvings).take_while(|&parts| fits(parts)) {
-        let (value, phases) = passes.run(parts)?;
-        let fine = Response { value, phases, is_rough: false };
+        let fine = Response::from(passes.run(parts)?);
         if fine.is_close_to(&coarse, chains)? {
             return Ok(if varies { fine.extrapolated(coarse) } else { fine });
         }
@@ -82,9 +118,10 @@ fn passes<'a>(
     subject: Subject<'a>,
     size: f64,
     effort: &'a Effort,
-) -> Result<Passes<'a>, Problem> {
+) -> Result<Passes<'a>, Failure> {
     let mut stops = subject.flips();
     let end = stops.pop().unwrap_or(Moment::START);
+    stops.retain(|stop| *stop < end);
     let phases = &chains.system.phases[..chains.system.phases.partition_point(|p| p.start < end)];
     stops.extend(phases.iter().map(|phase| phase.start));
     Moment::sort(&mut stops);
@@ -95,25 +132,47 @@ fn passes<'a>(
         .iter()
         .zip(phases)
         .map(|(chain, phase)| Laws::new(chain, phase, &reward(phase)));
-    let period = |(at, &stop): (usize, &Moment)| {
+    let mut periods = Vec::<Period>::new();
+    for (at, &stop) in stops.iter().enumerate() {
         let index = phases.partition_point(|phase| phase.start <= stop) - 1;
-        let (chain, phase) = (&chains.phases[index], &phases[index]);
-        let (start, end) = (stop.time, stops.get(at + 1).unwrap_or(&end).time);
+        let (chain, phase, end) =
+            (&chains.phases[index], &phases[index], *stops.get(at + 1).unwrap_or(&end));
+        let (span, length) = ([stop.time, end.time], end.time - stop.time);
         let earned = matches!(subject, Subject::Cumulative(..)).then(|| reward(phase));
         let signals =
-            if start < end { grid::signals(chain, phase, earned.as_ref()) } else { Vec::new() };
-        let is_stiff = is_stiff(chain, end - start, !signals.is_empty(), effort);
-        let count = if is_stiff || !signals.is_empty() { FEWEST_STEPS } else { 1 };
-        let even = (end - start) / count as f64;
-        let steps = match signals.is_empty() {
-            true => (0..count).map(|step| [start + step as f64 * even, even]).collect(),
-            false => grid::steps(&signals, [start, end]),
+            if length > 0.0 { grid::signals(chain, phase, earned.as_ref()) } else { Vec::new() };
+        let (roles, varies) = (subject.roles(chain, phase, stop), !signals.is_empty());
+        let (method, steps) = if length.is_infinite() {
+            (Method::ForEver, vec![[stop.time, length]])
+        } else if is_stiff(chain, length, varies, effort) {
+            let even = length / FEWEST_STEPS as f64;
+            let evenly = (0..FEWEST_STEPS).map(|step| [stop.time + step as f64 * even, even]);
+            let steps = if varies { grid::steps(&signals, span) } else { evenly.collect() };
+            (Method::Implicit { varies }, steps)
+        } else if varies {
+            let last = periods.last().filter(|last| last.phase == index && last.roles == roles);
+            let generators = match last.map(|last| &last.method) {
+                Some(Method::Series(series)) => Some(series.generators.clone()),
+                _ => BothWays::new(chain, phase, &roles, earned.as_ref()).map(Arc::new),
+            };
+            let series =
+                Series::new(generators.ok_or(Stopped::SolverSteps)?, &signals, span, effort)?;
+            let steps = series.spans();
+            (Method::Series(series), steps)
+        } else {
+            (Method::Uniformization, vec![[stop.time, length]])
         };
-        let roles = subject.roles(chain, phase, stop);
-        Period { phase: index, roles, steps, varies: !signals.is_empty(), is_stiff }
-    };
-    let (periods, tail) = (stops.iter().enumerate().map(period).collect(), TAIL * size.min(1.0));
-    Ok(Passes { chains, subject, laws: laws.collect::<Result<_, _>>()?, periods, tail, effort })
+        periods.push(Period { phase: index, end, roles, steps, method });
+    }
+    let tail = TAIL * size.min(1.0);
+    Ok(Passes {
+        chains,
+        subject,
+        laws: laws.collect::<Result<_, Problem>>()?,
+        periods,
+        tail,
+        effort,
+    })
 }
 
 /// Whether implicit steps cost less than uniformization.
@@ -125,6 +184,12 @@ pub(super) fn is_stiff(chain: &Chain, duration: f64, varies: bool, effort: &Effo
             let each = step + if varies { factoring } else { 0.0 };
             factoring + USUAL_STEPS * each < steps * chain.edge_count() as f64
         })
+}
+
+impl From<Found> for Response {
+    fn from(Found { value, phases, starts }: Found) -> Self {
+        Self { value, phases, starts, before: None, is_rough: false }
+    }
 }
 
 impl Response {

@@ -74,6 +74,16 @@ impl Polynomial {
         self.coefficients.iter().rev().fold(0.0, |sum, coefficient| sum * share + coefficient)
     }
 
+    /// The same from the end of the step back. Its remainder leaves out the rounding of that.
+    pub fn reversed(&self) -> Self {
+        let mut turned = vec![0.0; self.coefficients.len()];
+        for coefficient in self.coefficients.iter().rev() {
+            (1..turned.len()).rev().for_each(|power| turned[power] -= turned[power - 1]);
+            turned[0] += coefficient;
+        }
+        Self { coefficients: turned, ..*self }
+    }
+
     /// This less a `level`.
     pub fn less(&self, level: f64) -> Self {
         let mut less = self.clone();

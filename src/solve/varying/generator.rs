@@ -55,12 +55,14 @@ enum Part {
 }
 
 impl VaryingGenerator {
-    /// `None` if a rate is not valid, which building the chain has ruled out.
+    /// `None` if a rate is not valid, which building the chain has ruled out. If it `reflects`, it
+    /// has no transitions to the sink.
     pub fn new(
         chain: &Chain,
         phase: &Phase,
         roles: &[Role],
         reward: Option<&Expr>,
+        reflects: bool,
     ) -> Option<Self> {
         let states = live_states(roles);
         let end = |role: Role| ENDS.iter().position(|end| *end == role).unwrap_or(0) as u32;
@@ -76,7 +78,8 @@ impl VaryingGenerator {
         let (mut steady, mut exit_rates) = (Vec::new(), vec![0.0; positions]);
         let (mut terms, mut fans) = (IndexMap::new(), vec![0; positions]);
         for (row, &source) in rows.into_iter().zip(&places) {
-            for (target, rate, part) in row? {
+            let is_followed = |own: &Transition| !reflects || own.0 != end(Role::Lost);
+            for (target, rate, part) in row?.into_iter().filter(is_followed) {
                 fans[source as usize] += 1;
                 fans[target as usize] += 1;
                 let (key, signal) = match &part {
@@ -100,6 +103,46 @@ impl VaryingGenerator {
             steady,
             exit_rates,
         })
+    }
+
+    /// The `ends`, and then the values of the live states.
+    pub(super) fn gather(&self, by_state: &[f64], ends: [f64; ENDS.len()]) -> Vec<f64> {
+        ends.into_iter().chain(self.states.iter().map(|&state| by_state[state as usize])).collect()
+    }
+
+    /// Puts the values of the live states into `by_state`.
+    pub(super) fn scatter(&self, by_position: &[f64], mut by_state: Vec<f64>) -> Vec<f64> {
+        let pairs = self.states.iter().zip(&by_position[ENDS.len()..]);
+        pairs.for_each(|(&state, value)| by_state[state as usize] = *value);
+        by_state
+    }
+
+    /// The generator that carries worth back in time. Each term of the reward becomes a flow from the
+    /// first position, which has to hold 1.
+    pub(super) fn transposed(&self) -> Self {
+        let back = |flow: &Flow| Flow { source: flow.target, target: flow.source, ..*flow };
+        let turned = |term: &Term, exit_rates: &[f64]| {
+            let exits = term.sources.iter().copied().zip(exit_rates.iter().copied());
+            let mut exits: IndexMap<u32, f64> = exits.collect();
+            let back = |flow: &Flow| {
+                let entry = exits.entry(flow.target);
+                let source = entry.index() as u32;
+                entry.or_default();
+                Flow { source, target: term.sources[flow.source as usize], rate: flow.rate }
+            };
+            let flows = term.flows.iter().map(back).collect();
+            let (sources, exit_rates) = exits.into_iter().unzip();
+            Term { signal: term.signal.clone(), sources, exit_rates, flows }
+        };
+        let rates = self.terms.iter().map(|term| turned(term, &term.exit_rates));
+        Self {
+            states: self.states.clone(),
+            steady: self.steady.iter().map(back).collect(),
+            exit_rates: self.exit_rates.clone(),
+            terms: rates.chain(self.rewards.iter().map(|term| turned(term, &[]))).collect(),
+            rewards: Vec::new(),
+            ..*self
+        }
     }
 
     pub(super) fn positions(&self) -> usize {

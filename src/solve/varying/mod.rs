@@ -1,13 +1,15 @@
 //! Moving a distribution through a stretch of time in which the rates vary.
 
+mod adjoint;
 mod generator;
 mod step;
 
+pub use adjoint::{BothWays, Sampled, Series};
 pub use generator::VaryingGenerator;
 
 use super::{Absorbed, Effort};
 use crate::base::budget::Stopped;
-use crate::expr::Interval;
+use crate::expr::{Expr, Interval};
 use crate::solve::transient::polynomial::Polynomial;
 use generator::{ENDS, Term};
 use step::Step;
@@ -27,6 +29,15 @@ const LEAST_SHARE: f64 = 1e-5;
 /// The allowed error is kept between these. Less is lost in rounding, and more saves next to nothing.
 const LEAST_ERROR: f64 = 1e-14;
 const MOST_ERROR: f64 = 1e-8;
+/// About the absolute error that each jump adds. Where that is too much, the error is made relative,
+/// at up to twice the cost.
+const ROUNDING_OF_JUMP: f64 = 1e-14;
+/// The rates may then move less in a step. One that cancels by more than a factor is taken again at
+/// a share of its length, but only so often.
+const DRIFT_WITH_DIGITS: f64 = 1.0;
+const MOST_CANCELLATION: f64 = 100.0;
+const RETRY_SHARE: f64 = 0.4;
+const MOST_RETRIES: i32 = 3;
 /// The remainder of a reward's polynomial, relative to a reward that is below 1.
 const REWARD_ERROR: f64 = 1e-11;
 /// A step is at most this many times as long as the last. One that fails is cut by this factor.
@@ -34,10 +45,22 @@ const GROWTH: f64 = 1.3;
 const CUT: f64 = 0.6;
 /// A step aims at this share of `JUMPS`, so that it seldom fails as the rates rise.
 const AIM: f64 = 0.95;
-/// Less mass than this in a state is dropped, before it slows the arithmetic by underflow.
-const NEGLIGIBLE: f64 = 1e-60;
+/// Mass below this share of the allowed error is dropped, before it slows the arithmetic by underflow.
+const NEGLIGIBLE: f64 = 1e-30;
 /// The time for one transition or state in one jump.
 const NANOSECONDS: f64 = 3.0;
+
+/// What bounds the length of a step.
+struct Limits<'a> {
+    jumps: f64,
+    drift: f64,
+    /// By its length, what the polynomials of the rates may cost.
+    error: &'a dyn Fn(f64) -> f64,
+    /// Other formulas in time, each with the remainder of its polynomial,
+    others: &'a [(Expr, f64)],
+    /// which a step of this length no longer has to meet.
+    shortest: f64,
+}
 
 /// By state.
 pub struct Passed {
@@ -59,56 +82,72 @@ impl VaryingGenerator {
         let jumps = self.fastest_mean * (end - start);
         effort
             .afford(jumps, jumps * (self.transitions() + self.positions()) as f64 * NANOSECONDS)?;
-        let allowed = effort.norm_error.clamp(LEAST_ERROR, MOST_ERROR);
-        let live = self.states.iter().map(|&state| mass[state as usize]);
-        let mut vector: Vec<f64> = ENDS.iter().map(|_| 0.0).chain(live).collect();
+        let asked = if effort.norm_error > 0.0 {
+            effort.norm_error
+        } else {
+            TAIL_SHARE.recip() * effort.tail
+        };
+        let keeps_digits =
+            self.rewards.is_empty() && asked < LEAST_ERROR + ROUNDING_OF_JUMP * jumps;
+        let absolute = effort.norm_error.clamp(LEAST_ERROR, MOST_ERROR);
+        let allowed = if keeps_digits { effort.tail.min(asked) } else { absolute };
+        let share = |length: f64| length / (end - start) + LEAST_SHARE;
+        let size = |term: &Term| Interval::over(&term.signal, start, end).magnitude().min(1.0);
+        let reward = |term: &Term| (term.signal.clone(), REWARD_ERROR * size(term));
+        let limits = Limits {
+            jumps: JUMPS,
+            drift: if keeps_digits { DRIFT_WITH_DIGITS } else { DRIFT },
+            error: &|length| POLYNOMIAL_SHARE * absolute * share(length),
+            others: &Vec::from_iter(self.rewards.iter().map(reward)),
+            shortest: 0.0,
+        };
+        let (mut vector, negligible) = (self.gather(mass, [0.0; 3]), NEGLIGIBLE * allowed);
         let (mut integral, mut booked) = (vec![0.0; vector.len()], *absorbed);
         let (mut time, mut length, mut steps) = (start, end - start, 0.0);
-        let size = |term: &Term| Interval::over(&term.signal, start, end).magnitude().min(1.0);
-        let reward_errors: Vec<f64> =
-            self.rewards.iter().map(|term| REWARD_ERROR * size(term)).collect();
-        let mut earned = Interval::ZERO;
+        let (mut earned, mut retries) = (Interval::ZERO, 0);
         while time < end {
             effort.afford(steps * JUMPS, 0.0)?;
-            let share = |length: f64| allowed * (length / (end - start) + LEAST_SHARE);
-            let (step, next) = self.plan([time, end], length, &reward_errors, |length| {
-                POLYNOMIAL_SHARE * share(length)
-            })?;
-            let stepped = step.take(vector, TAIL_SHARE * share(step.length));
+            let (step, next) = self.plan([time, end], length, &limits)?;
+            let tail = TAIL_SHARE * allowed * share(step.length);
+            let stepped = match keeps_digits {
+                true => step.take_with_digits(self, &vector, tail),
+                false => step.take(self, &vector, tail),
+            };
             effort.budget.tally.steps("series in time", stepped.terms, false);
+            let cancels = stepped.cancellation > MOST_CANCELLATION;
+            if cancels && retries < MOST_RETRIES {
+                (length, retries) = (RETRY_SHARE * step.length, retries + 1);
+                continue;
+            }
             if !stepped.norm_error.is_finite() {
                 return Err(Stopped::SolverSteps);
             }
             (vector, earned) = (stepped.end, earned + stepped.earned);
-            vector.iter_mut().filter(|mass| **mass < NEGLIGIBLE).for_each(|mass| *mass = 0.0);
+            vector.iter_mut().filter(|mass| **mass < negligible).for_each(|mass| *mass = 0.0);
             ENDS.into_iter()
                 .zip(&mut vector)
                 .for_each(|(role, mass)| booked.add(role, std::mem::take(mass)));
-            booked.norm_error += stepped.norm_error + NEGLIGIBLE * vector.len() as f64;
+            booked.norm_error += stepped.norm_error + negligible * vector.len() as f64;
+            booked.rounding += stepped.rounding * (1.0 + booked.rounding);
             integral.iter_mut().zip(stepped.integral).for_each(|(sum, part)| *sum += part.max(0.0));
-            (time, length, steps) =
-                (next, step.length * GROWTH.min(AIM * JUMPS / step.jumps), steps + 1.0);
+            // Where shorter steps have not helped, the next is as long as before.
+            let growth = if cancels { GROWTH / RETRY_SHARE.powi(retries) } else { GROWTH };
+            length = step.length * growth.min(AIM * JUMPS / step.jumps);
+            (time, steps, retries) = (next, steps + 1.0, 0);
         }
         booked.rounding += steps * f64::EPSILON;
         *absorbed = booked;
-        let by_state = |by_position: Vec<f64>| {
-            let mut values = vec![0.0; mass.len()];
-            let pairs = self.states.iter().zip(&by_position[ENDS.len()..]);
-            pairs.for_each(|(&state, value)| values[state as usize] = *value);
-            values
-        };
-        Ok(Passed { mass: by_state(vector), times: by_state(integral), earned })
+        let [mass, times] = [vector, integral].map(|own| self.scatter(&own, vec![0.0; mass.len()]));
+        Ok(Passed { mass, times, earned })
     }
 
-    /// The longest step from `time`, up to `length`, whose polynomials cost no more than is
-    /// `allowed` for its length; and where it ends.
+    /// The longest step from `time`, up to `length`, that is within the `limits`; and where it ends.
     fn plan(
         &self,
         [time, end]: [f64; 2],
         mut length: f64,
-        reward_errors: &[f64],
-        allowed: impl Fn(f64) -> f64,
-    ) -> Result<(Step<'_>, f64), Stopped> {
+        limits: &Limits,
+    ) -> Result<(Step, f64), Stopped> {
         let per_term =
             self.largest_exit_rate(0.0, self.terms.iter().map(|term| term.fastest().recip()));
         loop {
@@ -116,7 +155,7 @@ impl VaryingGenerator {
             let (span, is_shortest) = (next - time, time + CUT * (next - time) <= time.next_up());
             let mut signals = Vec::new();
             for term in &self.terms {
-                let remainder = allowed(span) / (2.0 * span * per_term * term.fastest());
+                let remainder = (limits.error)(span) / (2.0 * span * per_term * term.fastest());
                 let signal = Polynomial::new(&term.signal, [time, next], remainder);
                 if !signal.is_close && !is_shortest {
                     break;
@@ -126,23 +165,20 @@ impl VaryingGenerator {
             let jumps =
                 span * self.largest_exit_rate(1.0, signals.iter().map(|signal| signal.highest));
             let drift = span * self.largest_exit_rate(0.0, signals.iter().map(Polynomial::drift));
-            let reward =
-                |(term, error): (&Term, &f64)| Polynomial::new(&term.signal, [time, next], *error);
-            if signals.len() == self.terms.len() && jumps <= JUMPS && drift <= DRIFT {
-                let rewards: Vec<Polynomial> =
-                    self.rewards.iter().zip(reward_errors).map(reward).collect();
-                if is_shortest || rewards.iter().all(|reward| reward.is_close) {
-                    return Ok((
-                        Step { generator: self, signals, rewards, length: span, jumps },
-                        next,
-                    ));
+            let is_smooth = signals.len() == self.terms.len() && drift <= limits.drift;
+            if is_smooth && jumps <= limits.jumps {
+                let other = |(own, error): &(Expr, f64)| Polynomial::new(own, [time, next], *error);
+                let mut rewards = Vec::from_iter(limits.others.iter().map(other));
+                if is_shortest || span <= limits.shortest || rewards.iter().all(|r| r.is_close) {
+                    rewards.truncate(self.rewards.len());
+                    return Ok((Step { signals, rewards, length: span, jumps }, next));
                 }
             }
             if is_shortest {
                 return Err(Stopped::SolverSteps);
             }
-            let is_only_fast = signals.len() == self.terms.len() && drift <= DRIFT && jumps > JUMPS;
-            length = span * if is_only_fast { (AIM * JUMPS / jumps).max(CUT) } else { CUT };
+            let is_only_fast = is_smooth && jumps > limits.jumps;
+            length = span * if is_only_fast { (AIM * limits.jumps / jumps).max(CUT) } else { CUT };
         }
     }
 }

@@ -1,6 +1,9 @@
 //! Likelihoods, against closed forms.
 
-use sbml2prism::{Cell, Kind, LogLikelihood, Model, Options, Property, Stopped, log_likelihood};
+use sbml2prism::{
+    Cell, Detection, Kind, Likelihood, LogLikelihood, Model, Options, Property, Snapshots, Stopped,
+    log_likelihood,
+};
 
 use super::*;
 
@@ -83,11 +86,136 @@ fn an_impossible_cell_is_told_from_one_that_was_not_found() {
 }
 
 #[test]
-fn under_a_signal_the_work_ends_where_more_states_cannot_help() {
-    let model = Sbml::new("X=0").reaction("-> X", "(+ 1 (sin time))");
-    let cells = [cell(2.0, 3), cell(2.0, 1)];
-    let truth = (poisson(3.0 - 2f64.cos(), 3) * poisson(3.0 - 2f64.cos(), 1)).ln();
+fn under_a_signal_rare_counts_keep_their_digits() {
+    let (model, mean) = (Sbml::new("X=0").reaction("-> X", "(+ 1 (sin time))"), 3.0 - 2f64.cos());
+    let cells = [cell(2.0, 3), cell(2.0, 1), cell(2.0, 80)];
+    let truth = [3, 1, 80].map(|count| poisson(mean, count).ln()).iter().sum();
     assert_near(&likelihood(&model, &Options::default(), &["X"], &cells), truth, 1e-6);
-    let solved = ask(&model, &[], &["--time", "2", "--distribution", "X", "--window", "1e-30"]);
-    assert!(solved.json["stopped"] == "no-progress" && solved.states() < 2000.0, "{solved:?}");
+    let solved = ask(&model, &["P=? [ F<=2 X>=40 ]"], &["--rel-window", "1e-6"]).exits(0);
+    assert_proven(&solved, &[poisson_at_least(mean, 40)], 1e-6);
+}
+
+/// A gene that is made at k·dose·(1 + a·sin(w·t)) and decays at g. From a Poisson start it stays so,
+/// as do the molecules that are counted.
+struct Gene {
+    /// `None` for a start that is drawn with the mean m. While it settles, the dose is 2.
+    settle: Option<f64>,
+    varies: bool,
+}
+
+const NAMES: [&str; 6] = ["k", "g", "m", "q", "a", "w"];
+
+impl Gene {
+    fn model(&self) -> Model {
+        let law =
+            if self.varies { "(* k dose (+ 1 (* a (sin (* w time)))))" } else { "(* k dose)" };
+        let names = ["k", "g", "m", "a", "w", "dose"];
+        let model = names.iter().fold(Sbml::new("X=0"), |model, name| model.parameter(name, 1.0));
+        let draw = sbml::math("(@distrib/poisson m)");
+        let draw = format!(r#"<initialAssignment symbol="X">{draw}</initialAssignment>"#);
+        let model = model.reaction("-> X", law).reaction("X ->", "(* g X)");
+        let text = model.raw("InitialAssignments", draw).text();
+        Model::read("m.xml", text.as_bytes(), &Default::default()).unwrap()
+    }
+
+    fn options(&self, values: [f64; 6]) -> Options {
+        let mut options = Options::default();
+        options.set =
+            NAMES.iter().zip(values).map(|(&id, value)| (id.into(), vec![value])).collect();
+        options.before = Vec::from_iter(self.settle.map(|_| ("dose".into(), vec![2.0])));
+        (options.settle, options.threads) = (self.settle, Some(1));
+        options
+    }
+
+    fn mean(&self, [k, g, m, _, a, w]: [f64; 6], dose: f64, time: f64) -> f64 {
+        let relaxed = |from: f64, to: f64, time: f64| to + (from - to) * (-g * time).exp();
+        let start = self.settle.map_or(m, |time| relaxed(m, 2.0 * k / g, time));
+        let wave = g * (w * time).sin() - w * (w * time).cos() + w * (-g * time).exp();
+        let wave = if self.varies { k * dose * a * wave / (g * g + w * w) } else { 0.0 };
+        relaxed(start, k * dose / g, time) + wave
+    }
+}
+
+/// By central differences.
+fn slope(of: impl Fn([f64; 6]) -> f64, values: [f64; 6], at: usize) -> f64 {
+    let moved = |by: f64| of(std::array::from_fn(|i| values[i] + if i == at { by } else { 0.0 }));
+    (moved(1e-5) - moved(-1e-5)) / 2e-5
+}
+
+fn random_gene(dice: &mut Dice) -> Gene {
+    let settle = dice.pick(&[None, Some(1.5), Some(f64::INFINITY)]);
+    Gene { settle, varies: dice.pick(&[false, true]) }
+}
+
+fn random_values(dice: &mut Dice) -> [f64; 6] {
+    let choices = [[1.0, 6.0], [0.4, 1.1], [0.5, 4.0], [0.3, 0.9], [0.2, 0.9], [0.7, 5.0]];
+    choices.map(|own| dice.pick(&own))
+}
+
+#[test]
+fn the_likelihood_and_its_gradient_match_a_closed_form_from_any_start() {
+    for seed in seeds(12) {
+        let dice = &mut Dice::new(seed);
+        let (gene, mut snapshots, mut doses) =
+            (random_gene(dice), Snapshots::default(), Vec::new());
+        let last = if gene.varies { 4.0 } else { f64::INFINITY };
+        for _ in 0..8 {
+            let (time, count) =
+                (dice.pick(&[0.0, 0.3, 2.5, last]), dice.pick(&[0, 1, 2, 5, 9, 30]));
+            snapshots.cells.push(cell(time, count));
+            doses.push(dice.pick(&[0.5, 1.0]));
+        }
+        (snapshots.ids, snapshots.conditions) =
+            (vec!["X".into()], vec![("dose".into(), doses.clone())]);
+        snapshots.detection = vec![Detection::Parameter("q".into())];
+        let truth = |values: [f64; 6]| {
+            let each = snapshots.cells.iter().zip(&doses).map(|(cell, &dose)| {
+                let mean = values[3] * gene.mean(values, dose, cell.time);
+                poisson(mean, cell.counts[0].unwrap() as u32).ln()
+            });
+            each.sum::<f64>()
+        };
+        // The second call starts from the states of the first.
+        let (model, mut likelihood) = (gene.model(), Likelihood::new(&snapshots).unwrap());
+        for values in [random_values(dice), random_values(dice)] {
+            let found = likelihood.at(&model, &gene.options(values), &NAMES.map(String::from));
+            let found = found.unwrap_or_else(|error| panic!("seed {seed}: {error}"));
+            assert_near(&found, truth(values), 1e-6);
+            for (at, name) in NAMES.iter().enumerate() {
+                let (own, expected) = (found.gradient[*name], slope(truth, values, at));
+                let allowed = 1e-4 * (1.0 + expected.abs());
+                assert!(
+                    (own - expected).abs() <= allowed,
+                    "seed {seed}, {name}: {own} for {expected}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn sensitivities_reach_back_into_the_start_and_through_many_periods() {
+    for seed in seeds(8) {
+        let dice = &mut Dice::new(seed);
+        let (gene, values, time) =
+            (random_gene(dice), random_values(dice), dice.pick(&[1.0, 90.0]));
+        let mut options = gene.options(values);
+        options.set.retain(|(name, _)| name != "q");
+        options.sensitivity = Some(["k", "g", "m", "a", "w"].map(String::from).to_vec());
+        let property = format!("P=? [ F[{time},{time}] X>=3 ]");
+        options.properties = vec![Property::parse(&property).unwrap()];
+        let report = sbml2prism::analyse(&gene.model(), &options).unwrap();
+        let found = &report.results[0].sensitivities;
+        assert_eq!(found.len(), 5, "seed {seed}: {:?}", report.warnings);
+        for own in found {
+            let at = NAMES.iter().position(|name| *name == own.id).unwrap();
+            let expected =
+                slope(|values| poisson_at_least(gene.mean(values, 1.0, time), 3), values, at);
+            let allowed = 1e-4 * (0.01 + expected.abs());
+            assert!(
+                (own.derivative - expected).abs() <= allowed,
+                "seed {seed}: {own:?} for {expected}"
+            );
+        }
+    }
 }

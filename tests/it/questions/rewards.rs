@@ -130,7 +130,6 @@ fn a_reward_that_cannot_be_had_is_explained() {
     let refused = |property: &str, words| ask(&birth_death(0), &[property], &[]).refuses(words);
     refused(r#"R{"x"}=? [ S ]"#, "did you mean `X`");
     refused("R=? [ S ]", "rewards … endrewards");
-    refused(r#"R{"X"}=? [ C ]"#, "I=t, C<=t");
     refused(r#"R{"X"}=? [ I=X ]"#, "must be a constant");
     ask_file(&birth_death(0), "rewards true : 1/X; endrewards R=? [ S ]", &[]).refuses("(X=0)");
     ask_file(&birth_death(0), "rewards [r3] true : 1; endrewards R=? [ S ]", &[])

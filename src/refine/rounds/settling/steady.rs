@@ -13,6 +13,11 @@ use crate::solve::{self, Answer, Effort, Obstacle};
 /// The share of the mass that may be lost which the solver aims at. The rest is for the rows' rounding.
 const AIM: f64 = 0.5;
 
+/// The next step of a fit starts without the states beyond all that hold this share of the loss,
+/// if those are more than this share of the chain.
+const NEEDLESS: f64 = 1e-8;
+const WORTH_CUTTING: f64 = 0.3;
+
 const NOT_PROVEN: &str = "no proof of the steady state was found";
 
 /// Rounds with no findings, whose `steady` has what `plan` observes, short of about `lost` of the mass.
@@ -38,6 +43,11 @@ pub fn observe(
         Some(steady) => steady.show(&rounds.chains, &mut observer),
         None => observer.seen.lost = 1.0,
     }
+    if let Some(steady) = answer.as_ref().and_then(|own| own.steady.as_ref())
+        && settings.is_provisional
+    {
+        cut_down(&mut rounds.chains, &steady.mass, NEEDLESS * lost, budget)?;
+    }
     let mut seen: Observation = observer.seen;
     if let Some(Answer { obstacle, bounds, .. }) = answer.filter(|answer| answer.is_estimate) {
         let reason =
@@ -51,6 +61,33 @@ pub fn observe(
     Ok(Rounds { steady: Some(seen), ..rounds })
 }
 
+/// Drops the states with higher counts than any that has the `least` mass.
+fn cut_down(chains: &mut Chains, mass: &[f64], least: f64, budget: &Budget) -> Result<(), Problem> {
+    let [chain] = &chains.phases[..] else { return Ok(()) };
+    let columns = Vec::from_iter((0..chain.slots()).map(|slot| chain.column(slot)));
+    let is_needed = |state: &usize| mass[*state] >= least || *state < chains.system.starts.len();
+    let most = |column: &Vec<f64>| {
+        (0..mass.len()).filter(is_needed).map(|at| column[at]).fold(0.0, f64::max)
+    };
+    let most = Vec::from_iter(columns.iter().map(most));
+    let is_beyond =
+        |&state: &usize| columns.iter().zip(&most).any(|(own, &most)| own[state] > most);
+    let are_counts = chains.system.variables.iter().all(|variable| variable.is_count);
+    if are_counts
+        && (0..mass.len()).filter(is_beyond).count() as f64 > WORTH_CUTTING * mass.len() as f64
+    {
+        let mut fewer = Chains::new(chains.system.clone())?;
+        fewer.keep_like(
+            chains,
+            &|state| state.iter().zip(&most).all(|(own, most)| own <= most),
+            budget,
+        )?;
+        fewer.before = chains.before.take();
+        *chains = fewer;
+    }
+    Ok(())
+}
+
 /// One solve on the states of earlier chains, if that is enough.
 fn again(
     plan: &Plan,
@@ -61,7 +98,7 @@ fn again(
         return Ok(None);
     };
     let mut chains = Chains::new(plan.system.clone())?;
-    chains.keep_like(earlier, budget)?;
+    chains.keep_like(earlier, &|_| true, budget)?;
     let measure = &plan.questions[0].query.measure;
     let (accuracy, lost) = (settings.accuracy.of(measure), settings.accuracy.lost());
     let effort = Effort::new(budget).within(lost).aiming_at(lost).proving(!settings.is_provisional);
