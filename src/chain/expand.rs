@@ -20,6 +20,7 @@ struct Draft {
     new_nodes: Vec<usize>,
     new_keys: Vec<u64>,
     new_rates: Vec<(usize, f64)>,
+    fastest_firing: f64,
     /// Targets that do not fit the fields. If there are any, the draft is void.
     misfits: Vec<Vec<f64>>,
 }
@@ -52,11 +53,13 @@ impl Chain {
         std::hint::black_box(nodes.iter().fold(0, |all, &node| all ^ self.nodes.keys.get(node)[0]));
         for &source in nodes {
             self.nodes.unpack(source, &mut values);
+            let mut firing = 0.0;
             for channel in 0..phase.channels() {
                 let total = phase.rate(channel, &values)?;
                 if total == 0.0 {
                     continue;
                 }
+                firing += total;
                 phase.fire(channel, &values, &mut next, |target, changed, share| {
                     if !self.nodes.pack(source, target, changed, &mut keys) {
                         draft.misfits.push(target.to_vec());
@@ -69,6 +72,7 @@ impl Chain {
                 })?;
             }
             draft.ends.push(draft.edges.len());
+            draft.fastest_firing = draft.fastest_firing.max(firing);
         }
         for (at, found) in self.nodes.keys.find_all(&keys).into_iter().enumerate() {
             draft.edges[at].node = found.unwrap_or_else(|| {
@@ -90,6 +94,7 @@ impl Chain {
         for &(at, rate) in &draft.new_rates {
             draft.edges[at].rate = self.rate_id(rate);
         }
+        self.fastest_firing = self.fastest_firing.max(draft.fastest_firing);
         let mut start = 0;
         for (&source, &end) in nodes.iter().zip(&draft.ends) {
             let row = &draft.edges[std::mem::replace(&mut start, end)..end];

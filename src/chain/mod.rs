@@ -63,6 +63,8 @@ pub struct Chain {
     /// For each state, the nodes of the next phase that it may turn into, with their chances.
     jumps: Vec<(u32, f64)>,
     jump_starts: Vec<usize>,
+    /// The highest rate at which a state fires, with the firings that events undo.
+    pub fastest_firing: f64,
 }
 
 impl Rows for Chain {
@@ -84,6 +86,7 @@ impl Chain {
             rate_ids: HashMap::default(),
             jumps: Vec::new(),
             jump_starts: vec![0],
+            fastest_firing: 0.0,
         }
     }
 
@@ -261,9 +264,10 @@ impl Chains {
         self.phases.iter().all(|chain| chain.len() == chain.nodes())
     }
 
-    /// Whether no cell can be in another state. Complete chains may still lack some of the start.
+    /// Whether no cell can be in another state. Complete chains may still lack some of the
+    /// start, or the largest bursts.
     pub fn is_whole(&self) -> bool {
-        self.is_complete() && !self.system.has_partial_start()
+        self.is_complete() && !self.system.has_partial_start() && self.system.left_out() == 0.0
     }
 
     /// How long `phase` lasts if nothing after `horizon` matters.

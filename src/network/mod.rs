@@ -31,7 +31,7 @@ use crate::base::problem::{Place, Problem};
 use crate::expr::{Domain, Expr, Formula, Interval, Op};
 use crate::property::Property;
 use crate::sbml::Document;
-use meaning::delays::Delays;
+use meaning::delays::{Delays, Wait};
 use meaning::known::{self, Knowledge};
 use meaning::symbols::Symbols;
 use meaning::{commands, events, names, reactions};
@@ -203,6 +203,7 @@ pub struct Network {
     pub problems: Vec<Problem>,
     /// For cutting it into phases.
     pub budget: Budget,
+    waits: Vec<Wait>,
     before: Option<Box<before::Before>>,
     round: bool,
 }
@@ -219,8 +220,10 @@ impl Network {
             symbols: &mut symbols,
             description: &mut description,
             reactions: &mut reactions,
+            waits: Vec::new(),
         };
         let events = delays.settle(events, &rate_rules);
+        let waits = delays.waits;
         let knowledge = Knowledge::new(&symbols.variables, &events, &rate_rules);
         let scheduled = knowledge.schedule(&reactions, &events);
         let unsteady = knowledge.problems(&scheduled, &reactions, &events, &rate_rules);
@@ -244,6 +247,7 @@ impl Network {
             notes,
             problems,
             budget: Budget::default(),
+            waits,
             before: None,
             round: settings.round,
         }

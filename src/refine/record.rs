@@ -172,10 +172,13 @@ fn warn_of_moments(seen: &Observation, report: &mut Report) {
             }
             None => "it may be far off".into(),
         };
+        let when = match moments.time.is_finite() {
+            true => format!("at time {}", number(moments.time)),
+            false => "in the steady state".into(),
+        };
         report.warn(format!(
-            "the mean of `{}` at time {} has not settled: the rare states that were not kept may hold much of it, so {truth}. A smaller --window keeps more of them",
-            moments.id,
-            number(moments.time)
+            "the mean of `{}` {when} has not settled: the rare states that were not kept may hold much of it, so {truth}. A smaller --window keeps more of them",
+            moments.id
         ));
     }
 }

@@ -71,6 +71,10 @@ impl Absorbed {
             self.norm_error += unplaced.norm_error;
             self.rounding += unplaced.rounding;
         }
+        // What is left out may be too little to show in the rest, which then adds up to 1.
+        if system.unplaced.is_some() || system.left_out() > 0.0 {
+            self.rounding += f64::EPSILON;
+        }
         self
     }
 

@@ -48,6 +48,7 @@ fn the_examples_of_the_other_pages_can_be_followed() {
     follow("docs/sbml.md");
     follow("docs/time.md");
     follow("docs/prism.md");
+    follow("docs/settling.md");
     follow("docs/lumping.md");
     follow("docs/fast.md");
     follow("docs/rare.md");

@@ -36,6 +36,13 @@ pub struct Delays<'a, 'd> {
     pub symbols: &'a mut Symbols<'d>,
     pub description: &'a mut Description,
     pub reactions: &'a mut Vec<Reaction>,
+    pub waits: Vec<Wait>,
+}
+
+/// An exponential delay that is worked out as its event is triggered.
+pub struct Wait {
+    pub event: Event,
+    pub rate: Expr,
 }
 
 fn equals(slot: usize, value: f64) -> Expr {
@@ -80,7 +87,13 @@ impl Delays<'_, '_> {
                 Some(0.0) => Ok(vec![event.clone()]),
                 Some(wait) if wait.is_nan() || wait < 0.0 => Err(bad_delay(wait)),
                 _ if knowledge.knows(&event.trigger) && knowledge.knows(&event.delay) => {
-                    check_memory(event, &knowledge).map(|()| vec![event.clone()])
+                    let remembered =
+                        event.assignments.iter().filter(|_| event.values_from_trigger_time);
+                    check_memory(event, &knowledge)
+                        .and_then(|()| {
+                            remembered.map(|(_, x)| x).try_for_each(|x| self.require_fixed_start(x))
+                        })
+                        .map(|()| vec![event.clone()])
                 }
                 _ => self.waiting_from_the_start(event),
             };
@@ -108,8 +121,10 @@ impl Delays<'_, '_> {
     fn require_fixed_start(&self, expr: &Expr) -> Result<(), Problem> {
         let variables = expr.slots().into_iter().map(|slot| &self.symbols.variables[slot]);
         variables.into_iter().find(|variable| variable.drawn.is_some()).map_or(Ok(()), |variable| {
-            let cause =
-                format!("its delay depends on how `{}` starts, which is drawn", variable.id);
+            let cause = format!(
+                "it has a delay, and depends on how `{}` starts, which is drawn",
+                variable.id
+            );
             Err(Problem::new(cause, AS_REACTIONS))
         })
     }
@@ -148,6 +163,9 @@ impl Delays<'_, '_> {
         };
         let kept =
             (!source.is_transition && rate.constant().is_none()).then(|| self.kept_rate(event));
+        if !source.is_transition {
+            self.waits.push(Wait { event: event.clone(), rate: rate.clone() });
+        }
         let propensity = while_enabled(kept.map_or(rate.clone(), Expr::Slot));
         self.description.reactions.push(ReactionDescription {
             id: event.id.clone(),

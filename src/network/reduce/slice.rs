@@ -60,9 +60,10 @@ impl Network {
         let reset = before.reset.iter().filter(|&&slot| in_state(slot));
         let reset =
             reset.map(|&slot| (system.places[slot].slots()[0], self.variables[slot].initial));
+        let is_estimate = system.is_estimate || settling.is_estimate;
         let settling =
             Settling { system: Arc::new(settling), time: before.time, reset: reset.collect() };
-        Ok(System { settling: Some(settling), ..system })
+        Ok(System { settling: Some(settling), is_estimate, ..system })
     }
 
     fn system_on(

@@ -271,6 +271,7 @@ impl Values {
     ) -> Result<(Vec<(Vec<f64>, f64)>, f64), String> {
         let mut open = vec![([state, &vec![f64::NAN; self.draws.len()]].concat(), 1.0)];
         let (mut outcomes, mut left_out) = (Vec::new(), 0.0);
+        let too_many = |most: usize| format!("has more than the limit of {most} outcomes");
         while let Some((slots, chance)) = open.pop() {
             let Some(at) = self.needs.next(&self.draws, &slots) else {
                 outcomes.push((self.certain(&slots), chance));
@@ -294,6 +295,10 @@ impl Values {
                     operands.join(", ")
                 )
             })?;
+            // A law lists no more than this, so a longer list lacks some of its values.
+            if drawn.len() > limits::OUTCOMES {
+                return Err(too_many(limits::OUTCOMES));
+            }
             left_out += if *law == Law::Geometric { GEOMETRIC_TAIL * chance } else { 0.0 };
             for (value, p) in drawn.into_iter().rev() {
                 if p * chance <= least {
@@ -305,7 +310,7 @@ impl Values {
                 open.push((slots, p * chance));
             }
             if open.len() + outcomes.len() > most {
-                return Err(format!("has more than the limit of {most} outcomes"));
+                return Err(too_many(most));
             }
         }
         Ok((outcomes, left_out))

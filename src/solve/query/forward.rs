@@ -164,8 +164,7 @@ impl<'a> ForwardPass<'a> {
             return;
         }
         if self.left_out > 0.0 {
-            let exit_rates = (0..self.mass.len() as u32).map(|state| self.chain().exit_rate(state));
-            self.absorbed.error += self.left_out * duration * exit_rates.fold(0.0, f64::max);
+            self.absorbed.error += self.left_out * duration * self.chain().fastest_firing;
         }
         let reward_varies = matches!(self.reward, Some(Earnings::Varying { .. }));
         if self.chains.system.phases[self.phase].varies() || reward_varies {

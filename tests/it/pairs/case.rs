@@ -47,6 +47,8 @@ pub enum Definition {
 #[derive(Default)]
 pub struct Case {
     pub species: Vec<(&'static str, f64)>,
+    /// If there is one, `X` starts at this draw.
+    pub drawn: Option<&'static str>,
     pub parameters: Vec<(&'static str, f64)>,
     pub definitions: Vec<(&'static str, Definition, &'static str)>,
     pub reactions: Vec<Reaction>,
@@ -224,6 +226,11 @@ impl Case {
     pub fn unasked(&mut self, reactions: usize) -> &mut Self {
         self.offers.truncate(self.offers.len() - reactions);
         self
+    }
+
+    /// Lets the cells settle for `time`, with a faster decay of `X`.
+    pub fn settle(&mut self, time: f64) -> &mut Self {
+        self.with(|o| (o.settle, o.before) = (Some(time), vec![("g".into(), vec![2.5])]))
     }
 
     pub fn goal(&mut self, condition: &'static str) -> &mut Self {

@@ -24,7 +24,7 @@ pub struct Chain {
     pub names: Names,
     pub rewards: Vec<(String, Reward)>,
     pub actions: Vec<String>,
-    /// The first is the initial one.
+    /// The first is where all cells are before the events at time 0.
     pub states: Vec<Vec<f64>>,
     pub edges: Vec<Edge>,
     /// The laws that read the time, each with a state to read it in.
@@ -119,6 +119,35 @@ impl Chain {
             let now = (!earns_alike).then(|| self.earnings(reward, time));
             slope(values, &self.rates(time), now.as_ref().unwrap_or(&earnings))
         })
+    }
+
+    /// The mass of each state after `time`, which may be infinite. No rate may vary.
+    pub fn spread(&self, time: f64) -> Vec<f64> {
+        /// The steady state is reached once no more mass than this moves in a unit of time.
+        const AT_REST: f64 = 1e-13;
+        let (mut mass, mut exits) = (vec![0.0; self.states.len()], vec![0.0; self.states.len()]);
+        self.jumps[0].iter().for_each(|&(_, to, chance)| mass[to] += chance);
+        self.edges.iter().for_each(|edge| exits[edge.from] += edge.rate);
+        let fastest = 1.0 + exits.into_iter().fold(0.0, f64::max);
+        let slope = |mass: &[f64]| {
+            let mut slope = vec![0.0; mass.len()];
+            for edge in &self.edges {
+                slope[edge.from] -= edge.rate * mass[edge.from];
+                slope[edge.to] += edge.rate * mass[edge.from];
+            }
+            slope
+        };
+        if time.is_finite() {
+            return (0..(time / TICK) as usize)
+                .fold(mass, |now, _| uniformized(now, fastest, slope));
+        }
+        loop {
+            let slope = slope(&mass);
+            if slope.iter().map(|x| x.abs()).sum::<f64>() < AT_REST {
+                return mass;
+            }
+            add(&mut mass, 1.0 / fastest, &slope);
+        }
     }
 
     /// From each state, the value of the first state that is not `live`, plus what is earned until

@@ -115,9 +115,19 @@ impl Chain {
                 };
                 let missed = self.sweep_for_ever(0.0, (nothing, false), |_| 1.0, settle);
                 let earned = self.sweep_for_ever(0.0, (&self.reward(name), true), |_| 0.0, settle);
-                let mean = |(missed, earned)| if missed > 0.0 { f64::INFINITY } else { earned };
-                missed.into_iter().zip(earned).map(mean).collect()
+                infinite_where(missed, earned)
+            }
+            Query::Total(name) => {
+                let (reward, earns) = (&self.reward(name), |mean| f64::from(mean > 0.0));
+                let endless = self.sweep_for_ever(0.0, (reward, false), earns, all_move);
+                infinite_where(endless, self.sweep_for_ever(0.0, (reward, true), |_| 0.0, all_move))
             }
         }
     }
+}
+
+/// `earned`, but infinite where there is a chance of that.
+fn infinite_where(chances: Vec<f64>, earned: Vec<f64>) -> Vec<f64> {
+    let mean = |(chance, earned)| if chance > 0.0 { f64::INFINITY } else { earned };
+    chances.into_iter().zip(earned).map(mean).collect()
 }

@@ -45,6 +45,14 @@ pub const FILES: u32 = 1 << 18;
 pub const DERIVED: u32 = 1 << 19;
 /// The model has infinitely many states.
 pub const INFINITE: u32 = 1 << 20;
+/// Cells start in many states.
+pub const SPREAD: u32 = 1 << 21;
+/// They settle first.
+pub const SETTLED: u32 = 1 << 22;
+/// An event draws a number that has no largest value.
+pub const BURSTY: u32 = 1 << 23;
+/// All cells die, so that the steady state has no molecule to ask about.
+pub const MORTAL: u32 = 1 << 24;
 /// A binding is in equilibrium.
 pub const FAST: u32 = 1 << 30;
 /// Runs are asked for.
@@ -90,6 +98,11 @@ pub const FEATURES: &[Feature] = &[
     ("race", EVENTS | LISTED, 0, |c, _| c.event("X>=3", "X = 0").event("X>=3", "X = 2").tied()),
     ("draw on time", TIMED, 0, |c, _| c.event("time>=1", "X = binomial(X, 0.5)")),
     ("draw on the state", EVENTS | LISTED, 0, |c, _| c.event("A<=1", "X = binomial(X, 0.6)")),
+    ("geometric burst", EVENTS | LISTED | BURSTY, 0, |c, _| c.event("A<=1", "X = min(X + floor(exponential(2)), 5)")),
+    // Starts
+    ("drawn start", SPREAD, 0, |c, d| c.set(|c| c.drawn = Some(d.pick(&["binomial(3, 0.4)", "poisson(0.7)"])))),
+    ("settling for a time", SPREAD | SETTLED, SETTLED | DERIVED, |c, _| c.settle(0.75)),
+    ("settling for good", SPREAD | SETTLED, SETTLED | DERIVED | MORTAL, |c, _| c.settle(f64::INFINITY)),
     // Time
     ("switch", CHANGES, 0, |c, _| c.rule("dose", "time<0.75 ? 3 : 0").reaction("A -> B", "0.5*k*dose*A").goal("X>=max(1, dose)")),
     ("periodic switch", CHANGES | RESTLESS, 0, |c, _| c.reaction("B -> A", "floor(2*time) - 2*floor(time)=1 ? 2*B : 0")),
@@ -123,16 +136,18 @@ pub const FEATURES: &[Feature] = &[
     ("threshold", 0, 0, |c, d| c.ask(d.pick(&["P>=0.37 [ F<=END (GOAL) ]", "P<0.21 [ F=END (GOAL) ]"]))),
     ("nested", COMPOUND, CHANGES, |c, _| c.ask("P=? [ F=END P>0.43 [ HOLD U<=0.5 (GOAL) ] ]")),
     ("arithmetic on results", COMPOUND | NOT_IN_STORM, 0, |c, _| c.ask("P=? [ F<=END (GOAL) ] - P=? [ F=END (GOAL) ]/2")),
-    ("deadlock", WHOLE, VARIES | FAST, |c, _| c.species("L", 1.0).reaction("L ->", "2*L").word("*ALIVE", "*L").ask("P=? [ F<=END \"deadlock\" ]")),
+    ("deadlock", WHOLE | MORTAL, VARIES | FAST, |c, _| c.species("L", 1.0).reaction("L ->", "2*L").word("*ALIVE", "*L").ask("P=? [ F<=END \"deadlock\" ]")),
     ("reward at a time", NOT_IN_STORM, 0, |c, _| c.ask("R{\"VALUE\"}=? [ I=END ]")),
     ("reward up to a time", 0, 0, |c, _| c.ask("R{\"VALUE\"}=? [ C<=END ]")),
     ("reward up to a goal", ENDLESS, RESTLESS, |c, d| c.ask(d.pick(&["R{\"time\"}=? [ F (GOAL) ]", "R{\"X\"}=? [ F (GOAL) ]"]))),
+    ("total reward", ENDLESS, RESTLESS | INFINITE, |c, _| c.species("M", 2.0).reaction("M ->", "M*(0.5 + B)").ask("R{\"M\"}=? [ C ]")),
     ("firings", 0, 0, |c, _| c.ask("R{\"FIRING\"}=? [ C<=END ]")),
     ("block of rewards", 0, 0, |c, _| c.ask("rewards \"cost\" GOAL : 1 + X*X; [FIRING] X>0 : 2; endrewards R{\"cost\"}=? [ C<=END ]")),
     ("negative reward", NOT_IN_PRISM, 0, |c, _| c.ask("rewards \"gain\" true : X - 2*A - 1; endrewards R{\"gain\"}=? [ I=END ]")),
     ("steady state", ENDLESS, RESTLESS, |c, d| c.ask(d.pick(&["S=? [ GOAL ]", "R{\"VALUE\"}=? [ S ]", "R{\"FIRING\"}=? [ S ]"]))),
     ("moments", 0, 0, |c, _| c.with(|o| o.moments = Some(vec!["X".into()]))),
     ("distribution", 0, 0, |c, _| c.with(|o| o.distributions = vec![vec!["X".into(), "B".into()]])),
+    ("steady counts", ENDLESS, RESTLESS | LIKELIHOOD, |c, _| c.with(|o| (o.time, o.moments, o.distributions) = (Some(f64::INFINITY), Some(vec!["X".into()]), vec![vec!["X".into(), "B".into()]]))),
     ("sensitivities", WHOLE | DERIVED, ENDLESS | COMPOUND | LIKELIHOOD, |c, d| c.with(|o| o.sensitivity = Some(vec![d.pick(&["k", "k", "g"]).into()]))),
     ("explanation", WHOLE, ENDLESS | COMPOUND | LIKELIHOOD, |c, _| c.with(|o| o.explain = true)),
     ("search", 0, LOOSE | LIKELIHOOD, |c, _| c.with(|o| o.find = Some(("g".into(), [0.5, 2.0])))),
@@ -141,6 +156,6 @@ pub const FEATURES: &[Feature] = &[
     ("explicit files", FILES, NO_FILES, |c, _| c.set(|c| c.format = Some(Format::Explicit))),
     ("drn", FILES, NO_FILES | NOT_IN_STORM, |c, _| c.set(|c| c.format = Some(Format::Drn))),
     ("sm", FILES, NO_FILES, |c, _| c.set(|c| c.format = Some(Format::Sm))),
-    ("unbounded sm", FILES, NO_FILES | CHANGES | LISTED, |c, _| c.set(|c| c.format = Some(Format::Unbounded))),
+    ("unbounded sm", FILES, NO_FILES | CHANGES | LISTED | SPREAD, |c, _| c.set(|c| c.format = Some(Format::Unbounded))),
     ("sm read back", FILES | READ_BACK, NO_FILES, |c, _| c.set(|c| c.format = Some(Format::Sm))),
 ];

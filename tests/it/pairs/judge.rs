@@ -10,8 +10,8 @@ use sbml2prism::{
 use super::case::{Case, without_threshold};
 use super::chain::Chain;
 use super::features::{
-    CHANGES, EVENTS, INFINITE, INTEGRATED, LIKELIHOOD, LOOSE, LUMPED, READ_BACK, SLICED, VARIES,
-    WHOLE,
+    BURSTY, CHANGES, EVENTS, INFINITE, INTEGRATED, LIKELIHOOD, LOOSE, LUMPED, READ_BACK, SETTLED,
+    SLICED, SPREAD, VARIES, WHOLE,
 };
 use super::files::FileSet;
 use super::term::{EXACT, Op, Query, Term};
@@ -43,11 +43,11 @@ fn options(case: &Case, out: &Path) -> Options {
     let parsed = |text: &&str| Property::parse(&case.flattened(text)).unwrap();
     options.find = None;
     options.properties = case.questions.iter().map(parsed).collect();
-    options.set.iter_mut().for_each(|(id, _)| flatten(id));
+    options.set.iter_mut().chain(&mut options.before).for_each(|(id, _)| flatten(id));
     let lists = options.distributions.iter_mut().chain(&mut options.sensitivity);
     lists.flatten().for_each(flatten);
     if options.moments.is_some() || !options.distributions.is_empty() {
-        options.time = case.text("END").parse().ok();
+        options.time = options.time.or(case.text("END").parse().ok());
     }
     if let Some(format) = case.format {
         (options.out, options.formats) = (Some(out.into()), vec![format]);
@@ -136,7 +136,8 @@ impl Judge<'_> {
     }
 
     fn is_here(&self, point: &sbml2prism::Point) -> bool {
-        point.values().eq(self.set.iter().map(|(_, value)| value))
+        let after = point.iter().filter(|(name, _)| !name.starts_with("before "));
+        after.map(|(_, value)| value).eq(self.set.iter().map(|(_, value)| value))
     }
 
     /// The results may miss their window only where there is none, or a budget has run out.
@@ -160,7 +161,8 @@ impl Judge<'_> {
         // The sink and the states that a phase starts in are kept whatever the budget.
         let budget = case.options.max_states.unwrap_or(usize::MAX);
         require!(
-            states <= budget.max(4 * report.chain.and_then(|c| c.phases).unwrap_or(1)),
+            case.is(SPREAD)
+                || states <= budget.max(4 * report.chain.and_then(|c| c.phases).unwrap_or(1)),
             "{states} states"
         );
         self.is_telling &= self.is_loose() == case.is(LOOSE);
@@ -202,11 +204,16 @@ impl Judge<'_> {
         let kind = kind.ok_or("no result")?;
         // In the long run, a finite model is proven only on its whole chain.
         let has_drift_bound = !self.case.is(EVENTS | VARIES | LOOSE)
-            && (!is_endless || self.case.is(INFINITE) && !self.case.is(CHANGES));
+            && (!is_endless || self.case.is(INFINITE) && !self.case.is(CHANGES | SPREAD));
+        // The long run needs every outcome of a draw, and a drift bound no events on the state.
+        let is_doubted = self.case.is(BURSTY) && is_endless
+            || self.case.is(LOOSE) && is_endless && self.case.options.time.is_some()
+            || self.case.options.settle == Some(f64::INFINITY)
+                && (self.case.is(BURSTY | LOOSE) || self.case.is(EVENTS) && self.case.is(INFINITE));
         if self.case.is(INTEGRATED) {
             // A reward may depend on no species, and so not on that rule.
             require!(kind == Kind::Estimate || needs_drift, "a proof on rates that are estimates");
-        } else if !needs_drift || self.is_complete() || has_drift_bound {
+        } else if !is_doubted && (!needs_drift || self.is_complete() || has_drift_bound) {
             require!(kind == Kind::Bounds, "an estimate where a proof is due");
         }
         Ok(kind)
@@ -236,7 +243,14 @@ impl Judge<'_> {
 
     fn result(&mut self, chain: &Chain, text: &str, result: &Outcome, truth: f64) -> Judged {
         let (query, options) = (self.query(text), &self.case.options);
-        let kind = self.kind(result.kind, needs_drift(&query), !text.contains("END"))?;
+        let is_endless = !text.contains("END") || self.case.is(BURSTY) && text.contains(" P>");
+        let kind = match result.kind {
+            // Of the cells that a start lacks, only the mean counts are known.
+            Some(kind) if text.contains("X*X") && self.case.is(SPREAD) && !self.is_complete() => {
+                kind
+            }
+            kind => self.kind(kind, needs_drift(&query), is_endless)?,
+        };
         let bounds: [f64; 2] = result.lower.zip(result.upper).ok_or("no bounds")?.into();
         let size = bounds[1].abs().max(bounds[0].abs());
         let mut window = self.window(size, result.is_quantity || text.contains("] -"));
@@ -312,8 +326,8 @@ impl Judge<'_> {
         let query = self.query(text);
         let is_complement = matches!(query, Term::Apply(Op::Minus, _)) && !text.contains("] -");
         let Some(bounds) = files.bounds(index, is_complement) else {
-            let needs_one_phase = text.contains("] -") || text.contains("[ F (");
-            require!(self.case.is(CHANGES) && needs_one_phase, "the files have no query");
+            let needs_one_phase = ["] -", "[ F (", "[ C ]", " P>"].iter().any(|x| text.contains(x));
+            require!(self.case.is(CHANGES | SPREAD) && needs_one_phase, "the files have no query");
             self.is_telling = false;
             return Ok(());
         };
@@ -322,7 +336,8 @@ impl Judge<'_> {
         let known = if result.is_quantity { [bounds[0], truth] } else { bounds };
         let is_noted = self.report.warnings.iter().any(|note| note.contains("wider"));
         let reported = width([result.lower.unwrap(), result.upper.unwrap()]);
-        if self.is_complete() && self.set.is_empty() || format == Some(Format::Unbounded) {
+        let is_exact = self.is_complete() && !self.case.is(SETTLED);
+        if is_exact && self.set.is_empty() || format == Some(Format::Unbounded) {
             require!(width(known) <= 1e-8 * (1.0 + truth), "the files give only {bounds:?}");
         } else if !needs_drift(&query) && !is_noted {
             require!(width(known) <= reported + SLACK, "the files give only {bounds:?}");
@@ -344,8 +359,11 @@ impl Judge<'_> {
             return Ok(());
         }
         let found = self.report.moments.iter().rfind(|m| self.is_here(&m.set)).ok_or("none")?;
+        let is_steady = found.time.is_infinite();
+        require!(is_steady == self.case.options.time.is_some(), "{found:?} has the wrong time");
+        let when = if is_steady { "S" } else { "I=END" };
         let [mean, square] =
-            ["X", "X*X"].map(|id| self.truth(chain, &format!("R{{\"{id}\"}}=? [ I=END ]")));
+            ["X", "X*X"].map(|id| self.truth(chain, &format!("R{{\"{id}\"}}=? [ {when} ]")));
         let sd = (square - mean * mean).sqrt();
         self.lost(found.lost)?;
         // What is lost has a count of less than 10, but for a negligible part.
@@ -353,7 +371,7 @@ impl Judge<'_> {
             && holds([found.sd; 2], sd, 1e-7 + 100.0 * found.lost);
         require!(is_near || found.lost > 0.5, "{found:?} are not {mean} and {sd}");
         let proven = found.mean_lower.zip(found.mean_upper);
-        if self.kind(Some(proven.map_or(Kind::Estimate, |_| Kind::Bounds)), true, false)?
+        if self.kind(Some(proven.map_or(Kind::Estimate, |_| Kind::Bounds)), true, is_steady)?
             == Kind::Bounds
         {
             let window = 1e3 * self.case.options.window.unwrap_or(1e-6);
@@ -379,13 +397,25 @@ impl Judge<'_> {
         self.lost(found.lost)?;
         let total: f64 = found.rows.iter().map(|row| row.p).sum();
         require!(holds([total, total + found.lost], 1.0, SLACK), "the rows hold {total}");
+        let is_steady = found.time.is_infinite();
+        let kind = if found.estimate { Kind::Estimate } else { Kind::Bounds };
+        if !self.case.is(INTEGRATED) {
+            self.kind(Some(kind), is_steady, is_steady)?;
+        }
+        let slack = if found.estimate { ESTIMATE } else { SLACK };
         for [x, b] in [[0.0, 1.0], [1.0, 0.0], [3.0, 2.0]] {
-            let truth = self.truth(chain, &format!("P=? [ F=END X={x} & B={b} ]"));
+            let when = if is_steady { "S=? [" } else { "P=? [ F=END" };
+            let truth = self.truth(chain, &format!("{when} X={x} & B={b} ]"));
             let chance = |rows: &[sbml2prism::DistributionRow]| {
                 rows.iter().find(|row| row.counts == [x, b]).map_or(0.0, |row| row.p)
             };
             let p = chance(&found.rows);
-            require!(holds([p, p + found.lost], truth, SLACK), "({x}, {b}) has {p}, not {truth}");
+            let is_held = holds([p, p + found.lost], truth, slack);
+            self.is_telling &= is_held;
+            require!(
+                is_held || found.estimate && self.is_loose(),
+                "({x}, {b}) has {p}, not {truth}"
+            );
             if let Some(seen) = simulated {
                 let (share, runs) = (chance(&seen.rows), seen.runs as f64);
                 let allowed = DEVIATIONS * (truth.abs() / runs).sqrt() + 8.0 / runs;

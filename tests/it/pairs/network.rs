@@ -6,7 +6,7 @@ use super::case::{Case, Delay};
 use super::chain::{Chain, Edge, Found, TICK};
 use super::parse;
 use super::term::{EXACT, Names, Op, Term};
-use crate::support::binomial;
+use crate::support::{binomial, poisson};
 
 /// No model spends more than 1e-11 of its time at this count, so none is followed past it.
 pub const LARGEST_COUNT: f64 = 25.0;
@@ -37,21 +37,50 @@ struct Event {
     wait: Option<(usize, Term)>,
 }
 
+/// The values that `term` takes in `source`, with their chances. It holds one draw at most, and an
+/// exponential one is rounded down.
+fn values(term: &Term, source: &[f64]) -> Vec<(f64, f64)> {
+    let value = |term: &Term| EXACT.value(term, source, 0.0);
+    let Some((law, operands)) = draw_in(term) else { return vec![(value(term), 1.0)] };
+    let first = value(&operands[0]);
+    let outcome = |count: u32| {
+        let drawn =
+            |part: &Term| matches!(part, Term::Call(..)).then_some(Term::Number(count.into()));
+        let chance = match law {
+            "binomial" => binomial(first as u32, value(&operands[1]), count),
+            "poisson" => poisson(first, count),
+            _ => -(-first).exp_m1() * (-first * f64::from(count)).exp(),
+        };
+        (value(&term.replaced(&drawn)), chance)
+    };
+    let mut all: Vec<(f64, f64)> = Vec::new();
+    let most = if law == "binomial" { first } else { LARGEST_COUNT };
+    for (value, chance) in (0..=most as u32).map(outcome) {
+        match all.last_mut().filter(|last| last.0 == value) {
+            Some(last) => last.1 += chance,
+            None => all.push((value, chance)),
+        }
+    }
+    all
+}
+
+fn draw_in(term: &Term) -> Option<(&str, &[Term])> {
+    match term {
+        Term::Call(law, operands) => Some((law, operands)),
+        _ => term.parts().iter().find_map(draw_in),
+    }
+}
+
 /// The states that `assignments` make of `state` with the values of `source`, and their chances.
 fn assigned(assignments: &[(usize, Term)], source: &[f64], state: &[f64]) -> Vec<(State, f64)> {
-    let (mut outcomes, value) =
-        (vec![(state.to_vec(), 1.0)], |term| EXACT.value(term, source, 0.0));
+    let mut outcomes = vec![(state.to_vec(), 1.0)];
     for (slot, term) in assignments {
-        let Term::Call(_, draw) = term else {
-            outcomes.iter_mut().for_each(|(state, _)| state[*slot] = value(term));
-            continue;
-        };
-        let (trials, share) = (value(&draw[0]) as u32, value(&draw[1]));
+        let values = values(term, source);
         let drawn = |(state, chance): (State, f64)| {
-            (0..=trials).map(move |count| {
+            values.iter().map(move |&(value, own)| {
                 let mut state = state.clone();
-                state[*slot] = count.into();
-                (state, chance * binomial(trials, share, count))
+                state[*slot] = value;
+                (state, chance * own)
             })
         };
         outcomes = outcomes.into_iter().flat_map(drawn).collect();
@@ -60,7 +89,7 @@ fn assigned(assignments: &[(usize, Term)], source: &[f64], state: &[f64]) -> Vec
 }
 
 /// Where the events take `state`, which has just followed on `before`. `due` has those that were
-/// triggered earlier, each with the state of that moment.
+/// triggered earlier, each with the state of that moment. Before the first state, no trigger holds.
 fn cascade(
     events: &[Event],
     before: (&[f64], f64),
@@ -69,7 +98,8 @@ fn cascade(
 ) -> Vec<(State, f64)> {
     for (index, event) in events.iter().enumerate() {
         let holds = EXACT.value(&event.trigger, &state, time) != 0.0;
-        let is_triggered = holds && EXACT.value(&event.trigger, before.0, before.1) == 0.0;
+        let held = !before.0.is_empty() && EXACT.value(&event.trigger, before.0, before.1) != 0.0;
+        let is_triggered = holds && !held;
         match &event.wait {
             Some((slot, rate)) if is_triggered => state[*slot] = EXACT.value(rate, &state, time),
             Some((slot, _)) if !holds => state[*slot] = 0.0,
@@ -168,9 +198,36 @@ fn events(case: &Case, names: &Names, start: &mut State, moves: &mut Vec<Move>) 
 }
 
 pub fn chain(case: &Case, set: &[(&str, f64)]) -> Chain {
+    let Some(time) = case.options.settle else { return chain_from(case, set, Start::Stated) };
+    let before = case.options.before.iter().map(|(id, values)| (&**id, values[0]));
+    let earlier =
+        chain_from(case, &Vec::from_iter(set.iter().copied().chain(before)), Start::Frozen);
+    let settled = earlier.states.iter().cloned().zip(earlier.spread(time));
+    chain_from(case, set, Start::Settled(settled.filter(|(_, mass)| *mass > 0.0).collect()))
+}
+
+enum Start {
+    /// As in the file.
+    Stated,
+    /// Likewise, with the clock standing at 0.
+    Frozen,
+    Settled(Vec<(State, f64)>),
+}
+
+fn chain_from(case: &Case, set: &[(&str, f64)], origin: Start) -> Chain {
     let (mut names, mut start) = names(case, set);
     let mut moves = reactions(case, &names);
-    let events = events(case, &names, &mut start, &mut moves);
+    let mut events = events(case, &names, &mut start, &mut moves);
+    if matches!(origin, Start::Frozen) {
+        let at_zero = |part: &Term| (*part == Term::Time).then_some(Term::Number(0.0));
+        moves.iter_mut().for_each(|one| one.rate = one.rate.replaced(&at_zero));
+        events.retain(|event| !event.trigger.reads(&Term::Time));
+    }
+    let draw = Vec::from_iter(case.drawn.map(|draw| (slot(&names, "X"), case.term(draw))));
+    let (starts, has_past) = match origin {
+        Start::Settled(states) => (states, true),
+        _ => (assigned(&draw, &start, &start), false),
+    };
     let total = moves.iter().fold(Term::Number(0.0), |sum, m| sum.and(Op::Plus, m.rate.clone()));
     names.insert("\"deadlock\"".into(), total.and(Op::Eq, Term::Number(0.0)));
     let has_timed_events = events.iter().any(|event| event.trigger.reads(&Term::Time));
@@ -186,11 +243,19 @@ pub fn chain(case: &Case, set: &[(&str, f64)]) -> Chain {
     };
     // For a rate that reads the time, the slots that it reads too.
     let reads: Vec<Option<Vec<usize>>> = moves.iter().map(|one| read(&one.rate)).collect();
-    let (mut found, mut signals, mut from) = (Found::default(), HashMap::new(), 0);
-    found.index(start, &mut chain.states);
+    let (mut found, mut signals, mut from) = (Found::default(), HashMap::new(), 1);
+    // One more slot sets the first state apart from all others.
+    found.index([&start[..], &[0.0]].concat(), &mut chain.states);
     for tick in 0..=LAST_TICK {
         let (time, mut jumps) = (tick as f64 * TICK, Vec::new());
-        for from in (0..chain.states.len()).filter(|_| has_timed_events) {
+        for (state, mass) in starts.iter().filter(|_| tick == 0) {
+            let before = (if has_past { &state[..] } else { &[] }, -TICK / 2.0);
+            for (next, chance) in cascade(&events, before, (state.clone(), time), Vec::new()) {
+                let to = found.index(capped(next, LARGEST_COUNT), &mut chain.states);
+                jumps.push((0, to, mass * chance));
+            }
+        }
+        for from in (1..chain.states.len()).filter(|_| has_timed_events && tick > 0) {
             let state = chain.states[from].clone();
             let before = (&state[..], time - TICK / 2.0);
             for (next, chance) in cascade(&events, before, (state.clone(), time), Vec::new()) {

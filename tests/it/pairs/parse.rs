@@ -211,6 +211,7 @@ impl<'a> Parser<'a> {
             "S" => Term::Query(Query::Steady, vec![self.term()]),
             _ => match self.next() {
                 "I" => Term::Query(Query::Instant(reward, self.times()[1]), vec![]),
+                "C" if self.peek(0) == "]" => Term::Query(Query::Total(reward), vec![]),
                 "C" => Term::Query(Query::Cumulative(reward, self.times()[1]), vec![]),
                 "F" => Term::Query(Query::Reach(reward), vec![self.term()]),
                 "S" => Term::Query(Query::LongRun(reward), vec![]),

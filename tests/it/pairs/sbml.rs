@@ -1,7 +1,7 @@
 //! A case as an SBML file.
 
 use super::case::{Case, Definition, Delay, Event, Reaction};
-use super::term::{EXACT, Op, Term};
+use super::term::{DRAWS, EXACT, Op, Term};
 use crate::support::sbml::Sbml;
 
 const SYMBOLS: &str = "http://www.sbml.org/sbml/symbols";
@@ -21,7 +21,7 @@ fn content(term: &Term) -> String {
             parts[1], parts[0], parts[2]
         ),
         Term::Apply(op, _) => applied(format!("<{op:?}/>").to_lowercase()),
-        Term::Call(draw, _) if draw == "binomial" || draw == "exponential" => {
+        Term::Call(draw, _) if DRAWS.contains(&&**draw) => {
             applied(symbol(&format!("distrib/{draw}")))
         }
         Term::Call(id, _) => applied(format!("<ci>{id}</ci>")),
@@ -135,6 +135,10 @@ impl Writer<'_> {
         }
         model =
             case.parameters.iter().fold(model, |model, &(id, value)| model.parameter(id, value));
+        if let Some(draw) = case.drawn.map(|draw| self.math(draw, 1.0)) {
+            let element = format!(r#"<initialAssignment symbol="X">{draw}</initialAssignment>"#);
+            model = model.raw("InitialAssignments", element);
+        }
         for &(id, kind, formula) in &case.definitions {
             let rule =
                 |tag: &str, math: String| format!(r#"<{tag} variable="{id}">{math}</{tag}>"#);

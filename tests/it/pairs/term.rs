@@ -50,10 +50,13 @@ pub enum Query {
     Steady,
     Instant(String, f64),
     Cumulative(String, f64),
+    Total(String),
     /// Of the goal.
     Reach(String),
     LongRun(String),
 }
+
+pub const DRAWS: [&str; 3] = ["binomial", "poisson", "exponential"];
 
 pub type Names = HashMap<String, Term>;
 

@@ -67,6 +67,26 @@ fn prism_confirms_phases_events_and_reversible_laws() {
     }
 }
 
+/// Births at 3 before time 0 and at 1 after it keep the count Poisson.
+#[test]
+fn prism_confirms_cells_that_have_settled() {
+    let after_five = |settled: f64| 10.0 + (settled - 10.0) * (-0.5f64).exp();
+    let gene = Sbml::new("X=0").parameter("k", 1.0).reaction("-> X", "k");
+    let gene = gene.reaction("X ->", "(* 0.1 X)");
+    // Each molecule survives a division with the chance 1/2, and decays as before.
+    let dividing = gene.clone().event("(>= time 5)", "", &[("X", "(@distrib/binomial X 0.5)")]);
+    for (model, settle, mean) in [
+        (&gene, "7", after_five(30.0 * -(-0.7f64).exp_m1())),
+        (&gene, "steady", after_five(30.0)),
+        (&dividing, "steady", after_five(30.0) / 2.0),
+    ] {
+        let flags = ["--settle", settle, "--before", "k=3", "--window", "1e-9", "--run-prism"];
+        let asked = asking("m.xml", &["P=? [ F=5 X>=12 ]"], &flags);
+        let checked = Folder::new().write("m.xml", model.text()).run(&asked);
+        assert_confirmed(&checked.exits(0), &[poisson_at_least(mean, 12)], 1e-8);
+    }
+}
+
 #[test]
 fn prism_reads_the_property_files() {
     for name in listing(project("prism-props")) {

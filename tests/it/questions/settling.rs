@@ -44,11 +44,85 @@ fn the_steady_state_is_a_time() {
     assert!(lower <= 10.0 && 10.0 <= upper && upper - lower < 1e-6, "{seen}");
 }
 
+/// Molecules that decay at the rate 1, from a count that is drawn.
+fn decay_from(draw: &str) -> Sbml {
+    let draw = format!(r#"<initialAssignment symbol="X">{}</initialAssignment>"#, sbml::math(draw));
+    Sbml::new("X=0").reaction("X ->", "X").raw("InitialAssignments", draw)
+}
+
+#[test]
+fn a_start_with_more_values_than_can_be_listed_is_refused() {
+    for draw in
+        ["(floor (@distrib/exponential 0.00001))", "(floor (@distrib/uniform 0 2000000000))"]
+    {
+        ask(&decay_from(draw), &["P=? [ F<=1 X>=500000 ]"], &[]).refuses("1000000 outcomes");
+    }
+}
+
+/// The timed event makes `u` a variable, though one that is constant as far as is asked.
+#[test]
+fn a_trigger_that_the_switch_turns_true_fires_at_time_0() {
+    let model = gene().parameter("u", 1.0).event("(>= time 5)", "", &[("u", "0")]);
+    let model = model.event("(and (> u 0.5) (>= X 8))", "", &[("X", "100")]);
+    let flags = ["--settle", "300", "--before", "u=0", "--window", "1e-9"];
+    let solved = ask(&model, &["P=? [ F=0 X=100 ]"], &flags).exits(0);
+    assert_proven(&solved, &[poisson_at_least(10.0, 8)], 1e-8);
+}
+
+#[test]
+fn a_catalyst_may_have_another_count_before() {
+    let model = Sbml::new("G=1 X=0").reaction("G -> G X", "G").reaction("X ->", "X");
+    let solved = ask(&model, &["R{\"X\"}=? [ I=1 ]"], &["--settle", "steady", "--before", "G=4"]);
+    assert_proven(&solved.exits(0), &[1.0 + 3.0 * (-1.0f64).exp()], 1e-3);
+}
+
+#[test]
+fn a_delay_that_would_have_to_remember_the_start_is_refused() {
+    let delay = |formula| format!("<delay>{}</delay>", sbml::math(formula));
+    let dosed = |model: Sbml| model.event("true", &delay("1"), &[("X", "(+ X 10)")]);
+    let asked = ["P=? [ F=2 X>=12 ]"];
+    ask(&dosed(gene()), &asked, &["--settle", "5"]).refuses("values from the initial state");
+    ask(&dosed(decay_from("(@distrib/poisson 10)")), &asked, &[]).refuses("which is drawn");
+    let waiting = gene().event("true", &delay("(@distrib/exponential k)"), &[("X", "10")]);
+    ask(&waiting, &asked, &["--settle", "5", "--before", "k=2"]).refuses("may still be waiting");
+}
+
+/// Each firing is undone by the event, unless it draws more than 100.
+#[test]
+fn the_bursts_that_are_too_large_to_list_still_count() {
+    let size = "(floor (@distrib/exponential 1))";
+    let (model, is_huge) =
+        (Sbml::new("B=0").parameter("u", 0.0), format!("(floor (/ {size} 100))"));
+    let rare =
+        model.clone().reaction("-> B", "1").event("(> B 0)", "", &[("B", "0"), ("u", &is_huge)]);
+    assert_holds(
+        ask(&rare, &["P=? [ F<=1 u>=1 ]"], &[]).exits(0).result(0),
+        (-100f64).exp(),
+        1e-15,
+    );
+    // Its mean is infinite.
+    let heavy = model.event("(>= time 1)", "", &[("u", &format!("(exp {size})"))]);
+    assert_eq!(ask(&heavy, &["R{\"u\"}=? [ I=1 ]"], &[]).result(0)["kind"], "estimate");
+}
+
+#[test]
+fn a_steady_start_that_a_budget_cuts_short_tells_nothing() {
+    let flags = ["--settle", "steady", "--before", "k=5", "--max-states", "20", "--simulate", "0"];
+    let solved = ask(&gene(), &["P=? [ F=0 X<20 ]"], &flags).exits(4);
+    let [lower, upper] = bounds(solved.result(0));
+    assert!(upper - lower > 0.99, "{}", solved.result(0));
+}
+
+#[test]
+fn a_total_that_never_stops_growing_is_infinite() {
+    let solved = ask(&gene(), &["R{\"X\"}=? [ C ]"], &["--timeout", "20"]).exits(0);
+    assert_eq!(solved.result(0)["kind"], "bounds");
+    assert_eq!(bounds(solved.result(0)), [f64::INFINITY; 2]);
+}
+
 #[test]
 fn a_drawn_start_thins_to_another_poisson() {
-    let draw = sbml::math("(@distrib/poisson 10)");
-    let draw = format!(r#"<initialAssignment symbol="X">{draw}</initialAssignment>"#);
-    let model = Sbml::new("X=0").reaction("X ->", "X").raw("InitialAssignments", draw);
+    let model = decay_from("(@distrib/poisson 10)");
     let solved = ask(&model, &["P=? [ F<=2 X=0 ]"], &["--window", "1e-10"]).exits(0);
     assert_proven(&solved, &[poisson(10.0 * (-2.0f64).exp(), 0)], 1e-9);
 }

@@ -83,11 +83,12 @@ pub fn started(
         }
         let may_go_on = is_at_floor && before.stopped.is_none() && settings.refines();
         rounds.chains.before = Some(Arc::new(before.chains));
-        match best {
-            Some(best) if rounds.width() > best.width() => {
+        let widths = best.as_ref().map(|best| [&rounds, best].map(|own| own.width(&best.is_short)));
+        match best.zip(widths) {
+            Some((best, [now, earlier])) if now > earlier => {
                 return Ok(Rounds { stopped: rounds.stopped.or(best.stopped), ..best });
             }
-            Some(best) if rounds.width() > HELPED * best.width() => return Ok(rounds),
+            Some((_, [now, earlier])) if now > HELPED * earlier => return Ok(rounds),
             _ if !may_go_on || lost <= LEAST_LOST => return Ok(rounds),
             _ => {}
         }
@@ -120,11 +121,12 @@ impl Rounds {
         self.doubt = reason;
     }
 
-    /// The sum of the windows, to compare two answers to the same questions.
-    fn width(&self) -> f64 {
-        let windows = self.findings.iter().flatten().map(|own| own.answer.bounds.window());
-        let lost = self.observation.as_ref().map(|seen| seen.lost);
-        windows.filter(|window| window.is_finite()).chain(lost).sum()
+    /// The sum of the windows of the targets that `were_short`, to compare two answers to them.
+    fn width(&self, were_short: &[bool]) -> f64 {
+        let windows = self.findings.iter().map(|own| Some(own.as_ref()?.answer.bounds.window()));
+        let all = windows.chain([self.observation.as_ref().map(|seen| seen.lost)]);
+        let short = all.zip(were_short).filter_map(|(window, &was)| window.filter(|_| was));
+        short.filter(|window| window.is_finite()).sum()
     }
 
     /// The largest factor by which a result misses its target.

@@ -55,6 +55,12 @@ pub fn observe(
         seen.demote(reason);
         // How much an estimate lacks is a guess too.
         seen.distributions.iter_mut().for_each(|own| own.lost = own.lost.max(bounds.upper));
+        seen.moments.iter_mut().for_each(|own| own.lost = own.lost.max(bounds.upper));
+        if let Some((states, unplaced)) = &mut seen.start {
+            let more = (bounds.upper - unplaced.lost).max(0.0);
+            states.iter_mut().for_each(|(_, chance)| *chance *= 1.0 - more);
+            unplaced.lost += more;
+        }
         rounds.doubt = Some(reason);
     }
     rounds.is_short.clear();

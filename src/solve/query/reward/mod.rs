@@ -59,6 +59,12 @@ pub fn solve(
                 true => earns_no_more(&chains.phases[at], &values_in(chains, at, &reward.value)),
                 false => vec![false; chains.phases[at].len()],
             };
+            if !is_over(chains.phases.len() - 1).contains(&true)
+                && earns_for_ever(chains, &reward.value, effort)
+            {
+                let endless = Answer::new(Bounds::exactly(f64::INFINITY), effort);
+                return Ok(Answer { has_escapes: true, ..endless });
+            }
             let mut answer = until_reached(chains, is_over, &reward.value, effort)?;
             // Gains and losses that never end may add up to anything.
             if answer.bounds.upper.is_infinite() && !is_never_negative(chains, &reward.value) {
@@ -77,6 +83,15 @@ pub fn solve(
 
 fn values_in(chains: &Chains, phase: usize, value: &Expr) -> Vec<f64> {
     chains.phases[phase].evaluate(value, &chains.system.phases[phase])
+}
+
+/// Whether `value` is proven to be above 0 in the long run. A chain that is cut cannot show that by
+/// its graph, as its sink may earn nothing.
+fn earns_for_ever(chains: &Chains, value: &Expr, effort: &Effort) -> bool {
+    !chains.is_complete()
+        && is_never_negative(chains, value)
+        && steady::mean(chains, value, &effort.proving(true))
+            .is_ok_and(|mean| !mean.is_estimate && mean.bounds.lower > 0.0)
 }
 
 /// Whether some mass is proven to leave the goal behind for good.

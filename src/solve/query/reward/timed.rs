@@ -126,7 +126,8 @@ impl Reader for TimedReward<'_> {
     fn finish(&mut self, evolution: &dyn Evolution) {
         let (means, value) = (MeanBounds::new(evolution.kept(), self.end()), &self.reward.value);
         let (outside, obstacle) = means.outside(value, self.effort.proves);
-        let may_be_lost = self.end() > 0.0 || evolution.kept().lost_counts().is_some();
+        let system = evolution.kept().system();
+        let may_be_lost = self.end() > 0.0 || system.has_partial_start() || system.left_out() > 0.0;
         self.guesses.add(obstacle.filter(|_| may_be_lost));
         let kept = self.earning.map(|_| means.kept(value));
         let largest = kept.map_or(0.0, |kept| kept.high.max(-kept.low));

@@ -73,7 +73,7 @@ pub fn distribution(chains: &Chains, with_means: bool, effort: &Effort) -> Resul
         settle(chains, &Sought::Distribution { with_means }, &mut guesses, effort)?;
     let (chain, mut missing) = (&chains.phases[chains.phases.len() - 1], Missing::from(absorbed));
     let on_the_way = MeanBounds::new(chains, f64::INFINITY);
-    let lost_count = |slot: usize| match (missing.total() > 0.0, with_means && effort.proves) {
+    let lost_count = |slot: usize| match (missing.total() > 0.0, with_means) {
         (false, _) => 0.0,
         (_, true) => on_the_way.proven(&Expr::Slot(slot)).map_or(f64::INFINITY, |mean| mean.high),
         (_, false) => f64::INFINITY,
