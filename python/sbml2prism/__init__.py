@@ -1,4 +1,4 @@
-"""Proven probability bounds, distributions and likelihoods for stochastic SBML models.
+"""Proven probability bounds, distributions, likelihoods and fits for stochastic SBML models.
 
     >>> model = sbml2prism.load("toggle.xml")
     >>> result = model.check("P=? [ F<=2100 LacI<20 & TetR>40 ]", window=1e-6)
@@ -14,13 +14,15 @@ from ._native import Error, __version__
 
 if TYPE_CHECKING:
     from ._arrays import Chain, Distribution, Moments
-    from ._model import Model, ModelWarning, load
+    from ._fit import Fit
+    from ._messages import ModelWarning
+    from ._model import Model, load
     from ._results import Explanation, LogLikelihood, Result, Results, Sensitivity, Simulation, Turn
 else:
     # The command starts here too, and should not wait for NumPy.
     def __getattr__(name: str) -> object:
         if name in __all__:
-            for part in ("._results", "._arrays", "._model"):
+            for part in ("._results", "._arrays", "._messages", "._fit", "._model"):
                 if hasattr(module := import_module(part, __name__), name):
                     return getattr(module, name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
@@ -34,6 +36,7 @@ __all__ = [
     "Distribution",
     "Error",
     "Explanation",
+    "Fit",
     "LogLikelihood",
     "Model",
     "ModelWarning",

@@ -4,25 +4,28 @@ from __future__ import annotations
 
 import json
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from itertools import combinations
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._native import Error
-from ._results import Json, number, stop_note
+from ._results import Json, Reals, aligned, beside, frame, number, stop_note
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
     from scipy.sparse import csr_matrix
-
-Reals = NDArray[np.float64]
 
 # Two gigabytes of doubles.
 _MOST_CELLS = 1 << 28
 # A longer table of moments is shown by its first and last rows.
 _MOST_ROWS = 20
+# A distribution that lacks more than this looks wrong in a plot.
+MUCH_LOST = 0.01
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -66,7 +69,23 @@ class Distribution:
         times = np.array2string(self.times, separator=", ", threshold=8)
         error = f"at most {self.lost.max():.2g} is lost" if self.kind == "bounds" else "an estimate"
         subject = f"Distribution of {', '.join(self.ids)} at the times {times}"
-        return f"{subject}: p has the shape {self._shape}, {error}{stop_note(self.stopped)}"
+        text = f"{subject}: p has the shape {self._shape}, {error}{stop_note(self.stopped)}"
+        return "\n  note: ".join([text, *self._notes()])
+
+    def _notes(self) -> list[str]:
+        worst = int(self.lost.argmax())
+        note = (
+            f"the distribution at the time {self.times[worst]:g} has lost {self.lost[worst]:.0%} "
+            "of its probability, so p is too low and its shape may be wrong"
+        )
+        return [note] if self.lost[worst] > MUCH_LOST else []
+
+    def to_frame(self) -> DataFrame:
+        """A row for each entry of `p` that is not 0: its counts, `time`, `p` and `lost`."""
+        rows, sizes = np.concatenate(self.rows), [len(rows) for rows in self.rows]
+        counts = dict(zip(self.ids, rows[:, :-1].T.astype(np.int64), strict=True))
+        times, lost = np.repeat(self.times, sizes), np.repeat(self.lost, sizes)
+        return frame(beside(counts, {"time": times, "p": rows[:, -1], "lost": lost}))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -76,6 +95,7 @@ class Moments:
     Attributes:
         ids, times: What was asked for.
         mean, sd: `mean[time, id]`, by the indices of `times` and `ids`.
+        covariance: `covariance[time, id, id]`. It is worked out when it is first read.
         mean_lower, mean_upper: Proven bounds on the mean, infinite where there is no proof.
         lost: `lost[time]`, the probability that the estimates leave out.
         simulated: The same from simulated runs, with `simulate` or where much was lost.
@@ -91,6 +111,36 @@ class Moments:
     lost: Reals
     simulated: Moments | None
     stopped: str | None
+    _of_others: Callable[[list[str]], Moments] | None = field(default=None)
+
+    @cached_property
+    def covariance(self) -> Reals:
+        if len(self.ids) == 1:
+            return self.sd[:, :, None] ** 2
+        if self._of_others is None:
+            raise Error("these moments lack their model\n  help: read covariance before pickling")
+        # var(A + B) = var(A) + var(B) + 2 cov(A, B), all from the same states or runs.
+        sums = {(a, b): f"{a} + {b}" for a, b in combinations(self.ids, 2)}
+        ids = list(dict.fromkeys([*self.ids, *sums.values()]))
+        variance = dict(zip(ids, self._of_others(ids).sd.T ** 2, strict=True))
+
+        def between(a: str, b: str) -> Any:  # noqa: ANN401
+            if a == b:
+                return variance[a]
+            return (variance[sums.get((a, b)) or sums[b, a]] - (variance[a] + variance[b])) / 2
+
+        return np.array([[between(a, b) for b in self.ids] for a in self.ids]).transpose(2, 0, 1)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # They are loaded even where the model's file is gone.
+        return {**vars(self), "_of_others": None}
+
+    def to_frame(self) -> DataFrame:
+        """A row for each time and id."""
+        names, each = ("mean", "sd", "mean_lower", "mean_upper"), len(self.ids)
+        where = {"time": np.repeat(self.times, each), "id": self.ids * len(self.times)}
+        figures = {name: getattr(self, name).ravel() for name in names}
+        return frame({**where, **figures, "lost": np.repeat(self.lost, each)})
 
     def __repr__(self) -> str:
         rows = [["time", *self.ids]]
@@ -99,9 +149,7 @@ class Moments:
             rows.append([f"{time:g}", *cells])
         if len(rows) > _MOST_ROWS:
             rows[_MOST_ROWS // 2 : -_MOST_ROWS // 2] = [["…"] * len(rows[0])]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-        return f"Mean ± sd (estimates){stop_note(self.stopped)}\n  " + "\n  ".join(lines)
+        return f"Mean ± sd (estimates){stop_note(self.stopped)}\n  " + "\n  ".join(aligned(rows))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -125,6 +173,11 @@ class Chain:
     def __repr__(self) -> str:
         size = f"{len(self.states)} states and a sink"
         return f"Chain of {', '.join(self.species)}: {size}{stop_note(self.stopped)}"
+
+    def to_frame(self) -> DataFrame:
+        """A row for each state but the sink: its counts, and its `initial` probability."""
+        counts = dict(zip(self.species, self.states.T, strict=True))
+        return frame(beside(counts, {"initial": self.initial[:-1]}))
 
 
 def _by_time(entries: list[Json], times: list[float] | None) -> tuple[Reals, list[list[Json]]]:
@@ -172,7 +225,11 @@ def distribution(report: Json, times: list[float] | None) -> Distribution:
 
 
 def _moments(
-    entries: list[Json], times: list[float] | None, simulated: Moments | None, report: Json
+    entries: list[Json],
+    times: list[float] | None,
+    simulated: Moments | None,
+    report: Json,
+    of_others: Callable[[list[str]], Moments],
 ) -> Moments:
     order, groups = _by_time(entries, times)
 
@@ -189,14 +246,29 @@ def _moments(
         lost=table("lost", 0.0)[:, 0],
         simulated=simulated,
         stopped=report.get("stopped"),
+        _of_others=of_others,
     )
 
 
-def moments(report: Json, times: list[float] | None) -> Moments:
+def moments(
+    report: Json, times: list[float] | None, ask: Callable[[list[str], list[float]], Json]
+) -> Moments:
+    """`ask` gives the report of the same call for other ids, at some times."""
     solved, runs = report.get("moments", []), report.get("simulated_moments", [])
     _require(solved or runs, report)
-    simulated = _moments(runs, times, None, report) if runs and solved else None
-    return _moments(solved or runs, times, simulated, report)
+    order = _by_time(solved or runs, times)[0].tolist()
+
+    def of_others(key: str, ids: list[str]) -> Moments:
+        again = ask(ids, order)
+        if not again.get(key):
+            raise Error("there is no result for the covariance\n  help: allow more time")
+        return _moments(again[key], order, None, again, partial(of_others, key))
+
+    by_runs = partial(of_others, "simulated_moments")
+    simulated = _moments(runs, times, None, report, by_runs) if runs else None
+    if simulated and not solved:
+        return simulated
+    return _moments(solved, times, simulated, report, partial(of_others, "moments"))
 
 
 def chain(parts: dict[str, Any]) -> Chain:

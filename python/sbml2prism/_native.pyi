@@ -14,6 +14,18 @@ class Model:
         self, flags: Sequence[str], times: Sequence[float] | None
     ) -> tuple[str, list[str]]: ...
     def chain(self, flags: Sequence[str]) -> dict[str, Any]: ...
-    def log_likelihood(self, flags: Sequence[str], ids: Sequence[str], table: bytes) -> str: ...
+
+@final
+class Likelihood:
+    def __new__(
+        cls,
+        ids: Sequence[str],
+        conditions: Sequence[str],
+        detection: Sequence[float | str],
+        table: bytes,
+    ) -> Likelihood: ...
+    def at(
+        self, model: Model, flags: Sequence[str], gradient: Sequence[str], proves: bool
+    ) -> str: ...
 
 def command(arguments: Sequence[str]) -> int: ...

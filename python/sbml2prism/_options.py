@@ -13,7 +13,7 @@ Values = Mapping[str, float | Iterable[float] | str]
 
 
 class Options(TypedDict, total=False):
-    """The options of the command that every call takes. `sbml2prism --help` explains each."""
+    """The options of the command. `sbml2prism --help` explains each."""
 
     props: FilePath | Iterable[FilePath] | None
     settle: float | Literal["steady"] | None
@@ -61,7 +61,7 @@ class Options(TypedDict, total=False):
 
 
 # These are named parameters where they are typed, and plain keywords elsewhere.
-_KNOWN = {*Options.__annotations__, "set", "property", "out", "moments", "distribution"}
+KNOWN = {*Options.__annotations__, "set", "property", "out", "moments", "distribution"}
 
 
 def listed(value: object) -> list[Any]:
@@ -92,8 +92,8 @@ def flags(options: Mapping[str, Any]) -> list[str]:
     """The command line for these keyword arguments."""
     line = []
     for name, value in options.items():
-        if name not in _KNOWN:
-            close = difflib.get_close_matches(name, _KNOWN, 1)
+        if name not in KNOWN:
+            close = difflib.get_close_matches(name, KNOWN, 1)
             hint = f"; did you mean {close[0]!r}?" if close else ""
             raise TypeError(f"unexpected keyword argument {name!r}{hint}")
         flag = "--" + name.replace("_", "-")

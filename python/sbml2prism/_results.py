@@ -1,13 +1,23 @@
 """Results that are a few numbers."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ._messages import in_keywords
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 Json = dict[str, Any]
+Reals = NDArray[np.float64]
 
 
 def number(value: float | str | None) -> float:
@@ -19,8 +29,43 @@ def stop_note(stopped: str | None) -> str:
     return f", stopped early ({stopped})" if stopped else ""
 
 
+def aligned(rows: list[list[str]]) -> list[str]:
+    """The lines of a table."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def optional(module: str, use: str) -> ModuleType:
+    """A module that is not installed with this one."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise ImportError(f"{use} needs {package}\n  help: pip install {package}") from error
+
+
+def frame(rows: object, columns: Sequence[str] | None = None) -> DataFrame:
+    return optional("pandas", "to_frame()").DataFrame(rows, columns=columns)
+
+
+def beside(named: Mapping[str, Any], ours: Mapping[str, Any]) -> Json:
+    """Columns that the model names and then ours, with a `_` after any whose name is taken."""
+    columns = dict(named)
+    for name, column in ours.items():
+        while name in columns:
+            name += "_"
+        columns[name] = column
+    return columns
+
+
+class _Record:
+    def to_frame(self: Any) -> DataFrame:  # noqa: ANN401
+        """One row, with a column for each field."""
+        return frame([asdict(self)])
+
+
 @dataclass(frozen=True)
-class Simulation:
+class Simulation(_Record):
     """An estimate from `runs` simulated runs, with a 99% interval from `low` to `high`.
 
     `method` is "direct" for plain runs, or "splitting" for a rare event.
@@ -34,7 +79,7 @@ class Simulation:
 
 
 @dataclass(frozen=True)
-class Sensitivity:
+class Sensitivity(_Record):
     """An estimate of how a result responds to the parameter `id`, which has this `value`.
 
     `elasticity` is the `derivative` times the value, over the result.
@@ -65,6 +110,10 @@ class Explanation:
     counts: dict[str, NDArray[np.float64]] = field(repr=False)
     runs: int | None
     kept: int | None
+
+    def to_frame(self) -> DataFrame:
+        """A row for each reaction of `firings`."""
+        return frame([(id, *both) for id, both in self.firings.items()], ["id", "mean", "usually"])
 
 
 def _explanation(entry: Json) -> Explanation:
@@ -129,6 +178,23 @@ class Result:
     def __repr__(self) -> str:
         return self._text + (f"\n  stopped early ({self.stopped})" if self.stopped else "")
 
+    def _rows(self) -> list[Json]:
+        whole: Json = {"lower": number(self.lower), "upper": number(self.upper)}
+        whole["verdict"] = self.verdict
+        if seen := self.simulation:
+            whole |= {"estimate": seen.estimate, "low": seen.low, "high": seen.high}
+        whole |= {f"d/d{s.id}": s.derivative for s in self.sensitivities}
+        course = {t: {"time": t, "lower": a, "upper": b} for t, a, b in self.course.tolist()}
+        for t, estimate, low, high in self.simulated_course.tolist():
+            course.setdefault(t, {"time": t}).update(estimate=estimate, low=low, high=high)
+        about = {"property": self.property, "name": self.name, "kind": self.kind}
+        trouble = {"stopped": self.stopped, "error": self.error}
+        return [beside(self.set, about | row | trouble) for row in course.values() or [whole]]
+
+    def to_frame(self) -> DataFrame:
+        """One row, or with `step` a row for each time. Each name in `set` has a column."""
+        return frame(self._rows())
+
 
 @dataclass(frozen=True)
 class Turn:
@@ -148,6 +214,20 @@ class Turn:
     true_above: bool
     kind: Literal["bounds", "estimate"]
 
+    def to_frame(self) -> DataFrame:
+        """One row. Each name in `set` has a column."""
+        return Turns([self]).to_frame()
+
+
+class Turns(list[Turn]):
+    """A list with each turn of a verdict."""
+
+    def to_frame(self) -> DataFrame:
+        """A row for each turn. Each name in `set` has a column."""
+        names = ["property", "id", "low", "high", "true_above", "kind"]
+        rows = [beside(turn.set, {name: getattr(turn, name) for name in names}) for turn in self]
+        return frame(rows, None if rows else names)
+
 
 class Results(list[Result]):
     """A list with a result for each point of a sweep and each property.
@@ -159,6 +239,10 @@ class Results(list[Result]):
 
     def __repr__(self) -> str:
         return "\n\n".join(map(repr, self)) or "[]"
+
+    def to_frame(self) -> DataFrame:
+        """The rows of all the results."""
+        return frame([row for result in self for row in result._rows()])
 
 
 def _result(entry: Json, text: str, stopped: str | None) -> Result:
@@ -187,31 +271,33 @@ def _result(entry: Json, text: str, stopped: str | None) -> Result:
             for s in entry.get("sensitivities", [])
         ],
         indicator=entry.get("indicator"),
-        error=entry.get("error"),
+        error=entry.get("error") and in_keywords(entry["error"]),
         explanation=_explanation(entry["explanation"]) if "explanation" in entry else None,
         approximation=entry.get("approximation"),
         prism=entry.get("prism"),
         stopped=stopped,
-        _text=text.strip("\n"),
+        _text=in_keywords(text.strip("\n")),
     )
 
 
 def results(report: Json, texts: list[str]) -> Results:
     entries = zip(report.get("results", []), texts, strict=True)
     listed = Results(_result(entry, text, report.get("stopped")) for entry, text in entries)
-    listed.found = [Turn(**{"set": {}, **entry}) for entry in report.get("found", [])]
+    listed.found = Turns(Turn(**{"set": {}, **entry}) for entry in report.get("found", []))
     return listed
 
 
 @dataclass(frozen=True, repr=False)
-class LogLikelihood:
-    """Bounds on the natural logarithm of the probability of the data.
+class LogLikelihood(float):
+    """Bounds on the natural logarithm of the probability of the data. As a number it is `lower`.
 
     Attributes:
         lower, upper: The truth lies between them. Both are minus infinity if a cell cannot occur.
-        kind: "bounds", or "estimate" if a rate rule had to be integrated numerically.
+        kind: "bounds", or "estimate" if a rate rule was integrated or a steady state not proven.
         cells: How many rows the data have.
         stopped: Why the bounds are further apart than was asked for, if they are.
+        gradient: An estimate of the derivative in each parameter that was named. It is NaN where
+            `lower` is minus infinity.
     """
 
     lower: float
@@ -219,6 +305,16 @@ class LogLikelihood:
     kind: Literal["bounds", "estimate"]
     cells: int
     stopped: str | None
+    gradient: dict[str, float] = field(default_factory=dict, hash=False)
+
+    def __new__(cls, lower: float, *_: object, **__: object) -> LogLikelihood:
+        return super().__new__(cls, lower)
+
+    def to_frame(self) -> DataFrame:
+        """One row. The derivative in `k` has the column `d/dk`."""
+        row = asdict(self)
+        slopes = {f"d/d{name}": slope for name, slope in row.pop("gradient").items()}
+        return frame([row | slopes])
 
     def __repr__(self) -> str:
         cells = "1 cell" if self.cells == 1 else f"{self.cells} cells"

@@ -1,5 +1,6 @@
 """Small models with closed forms."""
 
+import os
 from pathlib import Path
 
 import antimony
@@ -8,6 +9,7 @@ import sbml2prism
 
 PROJECT = Path(__file__).parents[2]
 TOGGLE = PROJECT / "fixtures/toggle.xml"
+DATA = os.environ.get("SBML2PRISM_DATA")
 # From an independent implementation.
 GLITCH = 0.01309858951
 

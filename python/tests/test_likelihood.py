@@ -1,11 +1,14 @@
 """Likelihoods, against closed forms and a dense matrix exponential."""
 
 import math
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pytest
-from models import BIRTH_DEATH, TELEGRAPH, load
+from models import BIRTH_DEATH, DATA, TELEGRAPH, load
 from scipy.linalg import expm
 from scipy.stats import poisson
 
@@ -90,8 +93,83 @@ def test_a_rare_cell_is_never_called_impossible(model: str, count: int) -> None:
         ({"time": [1, 2], "X": [1]}, "differ in length"),
         ({"X": [1]}, "no column `time`"),
         ({"time": [1]}, "no count"),
+        ({"time": [1], "X": [1], "well": ["A1"]}, "cell 1 has 'A1'\n.*observe="),
+        ({"time": [1], "X": [1], "area": [12]}, "observe="),
+        ({"time": [1], "X": [1], "area": [1.5]}, "observe="),
+        ({"time": [math.nan], "X": [1]}, "cell 1 of the data: its time"),
+        ({"time": np.array([1], "m8[s]"), "X": [1]}, "in the model's unit"),
     ],
 )
 def test_bad_data_get_a_clear_error(data: dict[str, list[object]], words: str) -> None:
     with pytest.raises(sbml2prism.Error, match=words):
         load(BIRTH_DEATH).log_likelihood(data)
+
+
+@pytest.mark.parametrize(
+    ("how", "words"),
+    [
+        ({"observe": {"Spots": "X"}}, "no column `Spots`\n.*did you mean `spots`"),
+        ({"observe": {"spots": "x"}}, "did you mean `X`"),
+        ({"detection": {"X": 0.5}}, "not a column of counts"),
+        ({"detection": {"spots": 1.5}}, "cannot be 1.5"),
+        ({"detection": {"spots": "seen"}}, "`seen`"),
+        ({"detection": {"spots": "k"}}, "detection .* is 4"),
+        ({"conditions": {"dose": "kk"}}, "`kk`"),
+        ({"conditions": {"gap": "k"}}, "cell 2 of the data"),
+        ({"conditions": {"dose": "k"}, "set": {"k": 1}}, "conditions= and set= both give `k`"),
+        ({"gradient": "kk"}, "`kk`"),
+        ({"gradient": "k*"}, "by its id"),
+        ({"set": {"k": [1, 2]}}, "one value for each name"),
+        ({"simulate": 100}, "simulate= has no effect on log_likelihood"),
+    ],
+)
+def test_a_bad_reading_of_the_table_gets_a_clear_error(how: dict[str, Any], words: str) -> None:
+    data = {"time": [1, 1], "spots": [1, 2], "dose": [1, 2], "gap": [1, None]}
+    with pytest.raises(sbml2prism.Error, match=words):
+        load(BIRTH_DEATH).log_likelihood(data, **{"observe": {"spots": "X"}, **how})
+
+
+def test_a_table_may_have_text_and_every_kind_of_gap() -> None:
+    truth, model = np.sum(poisson.logpmf([3, 5], 4 * (1 - math.exp(-1)))), load(BIRTH_DEATH)
+    columns: list[Any] = [
+        pd.array([3, pd.NA, 5], dtype="Int64"),
+        [3, pd.NA, 5],
+        ["3", "", "5"],
+        pd.Categorical([3, None, 5]),
+    ]
+    for spots in columns:
+        table = pd.DataFrame({"well": ["A1", "A2", "B1"], "time": 1, "spots": spots})
+        assert_holds(model.log_likelihood(table, observe={"spots": "X"}), truth)
+    masked = np.ma.array([3, 99, 5], mask=[False, True, False])
+    assert_holds(model.log_likelihood({"time": [1, 1, 1], "X": masked}), truth)
+
+
+def test_a_rare_cell_keeps_its_digits_under_a_rate_that_varies() -> None:
+    model = load("=> X; 4*(1 + sin(time)); X => ; X; X = 0")
+    mean = 4 * (1 + (math.sin(2) - math.cos(2) - math.exp(-2)) / 2)
+    assert poisson.pmf(64, mean) < 1e-40
+    found = model.log_likelihood({"time": [2, 2], "X": [5, 64]}, timeout=60)
+    assert_holds(found, np.sum(poisson.logpmf([5, 64], mean)))
+
+
+def test_kept_states_serve_other_values_threads_and_copies() -> None:
+    model, data = load(BIRTH_DEATH), {"time": [1, 1, math.inf], "X": [2, 9, 6]}
+    shares, rates = np.array([1 - math.exp(-1)] * 2 + [1]), [4, 0.5, 60, 4, 20, 1, 7, 4]
+    with ThreadPoolExecutor(3) as threads:
+        found = list(threads.map(lambda k: model.log_likelihood(data, set={"k": k}), rates))
+    found.append(pickle.loads(pickle.dumps(model)).log_likelihood(data))
+    for k, own in zip([*rates, 4], found, strict=True):
+        assert_holds(own, np.sum(poisson.logpmf([2, 9, 6], k * shares)))
+    assert pickle.loads(pickle.dumps(found[0])) == found[0] and float(found[0]) == found[0].lower
+
+
+@pytest.mark.skipif(not DATA, reason="needs SBML2PRISM_DATA")
+def test_dusp1_meets_the_value_of_scipy() -> None:
+    cells, model = (
+        pd.read_csv(f"{DATA}/counts/dusp1.csv"),
+        sbml2prism.load(f"{DATA}/counts/dusp1.xml"),
+    )
+    found = model.log_likelihood(cells, observe={"RNA_nuc": "rna"}, settle="steady", window=1e-3)
+    # The value has five decimals.
+    assert found.lower - 5e-6 <= -44910.17717 <= found.upper + 5e-6
+    assert found.upper - found.lower <= 1e-3 and found.kind == "bounds" and found.cells == 9639

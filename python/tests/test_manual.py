@@ -4,23 +4,16 @@ import re
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from models import PROJECT
 
 
-def test_the_page_runs_and_its_fit_recovers_both_parameters() -> None:
+def test_the_page_runs_and_its_fit_recovers_the_parameters() -> None:
     page: dict[str, Any] = {}
     for block in re.findall(r"```python\n(.*?)```", (PROJECT / "docs/python.md").read_text(), re.S):
         exec(block, page)
-    assert Path("mrna.png").stat().st_size > 1000 and len(page["cells"]["mRNA"]) == 2000
+    assert Path("mrna.png").stat().st_size > 1000 and Path("fit.png").stat().st_size > 1000
 
-    cost, best, steps = page["cost"], page["fit"].x, 0.01 * np.eye(2)
-    curvature = [
-        [
-            cost(best + a + b) - cost(best + a - b) - cost(best - a + b) + cost(best - a - b)
-            for b in steps
-        ]
-        for a in steps
-    ]
-    errors = np.sqrt(np.diag(np.linalg.inv(np.array(curvature) / (4 * 0.01**2))))
-    assert np.all(errors < 0.05) and np.all(np.abs(best - np.log([0.5, 40])) < 3 * errors)
+    fit = page["fit"]
+    assert fit.converged and not fit.warnings and fit.log_likelihood.kind == "bounds"
+    for name, value in {"k_on": 0.5, "k_off": 0.8, "k_make": 40, "boost": 2}.items():
+        assert abs(fit.values[name] - value) < 3 * fit.errors[name] < 0.3 * value

@@ -17,6 +17,7 @@ from scipy.sparse.linalg import expm_multiply
 from scipy.stats import poisson
 
 import sbml2prism
+from sbml2prism._messages import in_keywords
 from sbml2prism._options import Options
 
 
@@ -45,6 +46,7 @@ def test_a_model_in_prisms_language_is_read_from_text_or_a_path() -> None:
     sources: list[Path | str | bytes] = [text, text.encode(), "births.sm", Path("births.sm")]
     for source in sources:
         result = sbml2prism.load(source, set={"k": 2}).check("P=? [ F<=1 x>=3 ]", window=1e-9)
+        assert result.lower is not None and result.upper is not None
         assert result.lower - 1e-12 <= poisson.sf(2, 2) <= result.upper + 1e-12
 
 
@@ -93,10 +95,10 @@ def test_errors_and_notes_are_those_of_the_command() -> None:
     with pytest.raises(sbml2prism.Error) as raised:
         model.check(property)
     refused = command(TOGGLE, "-p", property)
-    assert refused.returncode == 1 and f"error: {raised.value}\n" in refused.stderr
+    assert refused.returncode == 1 and f"error: {raised.value}\n" in in_keywords(refused.stderr)
     with pytest.raises(sbml2prism.Error, match="missing.xml"):
         sbml2prism.load("missing.xml")
-    with pytest.raises(sbml2prism.Error, match="--window cannot be -1"):
+    with pytest.raises(sbml2prism.Error, match="^window= cannot be -1"):
         model.check(window=-1)
     with pytest.raises(TypeError, match="did you mean 'window'"):
         model.check(windo=1)  # type: ignore[call-overload]
