@@ -101,8 +101,8 @@ pub const FEATURES: &[Feature] = &[
     ("geometric burst", EVENTS | LISTED | BURSTY, 0, |c, _| c.event("A<=1", "X = min(X + floor(exponential(2)), 5)")),
     // Starts
     ("drawn start", SPREAD, 0, |c, d| c.set(|c| c.drawn = Some(d.pick(&["binomial(3, 0.4)", "poisson(0.7)"])))),
-    ("settling for a time", SPREAD | SETTLED, SETTLED | DERIVED, |c, _| c.settle(0.75)),
-    ("settling for good", SPREAD | SETTLED, SETTLED | DERIVED | MORTAL, |c, _| c.settle(f64::INFINITY)),
+    ("settling for a time", SPREAD | SETTLED, SETTLED, |c, _| c.settle(0.75)),
+    ("settling for good", SPREAD | SETTLED, SETTLED | MORTAL, |c, _| c.settle(f64::INFINITY)),
     // Time
     ("switch", CHANGES, 0, |c, _| c.rule("dose", "time<0.75 ? 3 : 0").reaction("A -> B", "0.5*k*dose*A").goal("X>=max(1, dose)")),
     ("periodic switch", CHANGES | RESTLESS, 0, |c, _| c.reaction("B -> A", "floor(2*time) - 2*floor(time)=1 ? 2*B : 0")),
