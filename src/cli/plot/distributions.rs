@@ -10,6 +10,8 @@ use crate::cli::summary::settings;
 
 /// A cell with less than this share of the likeliest one is too faint to see.
 const FAINTEST: f64 = 1e-4;
+/// From this much lost mass on, the title says so, as the shape may be another.
+const NOTABLY_LOST: f64 = 0.01;
 
 /// A distribution from the solver or from simulation.
 struct Seen<'a> {
@@ -17,6 +19,7 @@ struct Seen<'a> {
     time: f64,
     rows: &'a [DistributionRow],
     lost: f64,
+    is_estimate: bool,
 }
 
 impl Seen<'_> {
@@ -42,6 +45,7 @@ impl Seen<'_> {
 fn of_ids(subject: &Subject, ids: &[String], is_simulated: bool, all: &[Seen]) -> Panel {
     let (kind, what) = match is_simulated {
         true => ("Simulated distribution", "share of runs (estimate)"),
+        false if all.iter().any(|seen| seen.is_estimate) => ("Distribution", "probability (estimate)"),
         false => ("Distribution", "probability"),
     };
     let last = all.iter().map(|seen| seen.time).fold(0.0, f64::max);
@@ -52,6 +56,10 @@ fn of_ids(subject: &Subject, ids: &[String], is_simulated: bool, all: &[Seen]) -
     let names = Vec::from_iter(ids.iter().take(2).map(|id| subject.label(id))).join(" and ");
     let title = format!("{kind} of {names}")
         + &if has_one_time { format!(" at {}", moment(last)) } else { String::new() };
+    let title = match shown.iter().map(|seen| seen.lost).fold(0.0, f64::max) {
+        lost @ NOTABLY_LOST.. => format!("{title}, with {:.0}% of the cells lost", 100.0 * lost),
+        _ => title,
+    };
     let label = |seen: &Seen| {
         let time = if has_one_time { String::new() } else { moment(seen.time) };
         joined([&time, &settings(seen.set, subject.swept.iter().copied())])
@@ -83,11 +91,11 @@ pub fn panels(subject: &Subject) -> Vec<Panel> {
     let report = subject.report;
     let mut groups: IndexMap<(&[String], bool), Vec<Seen>> = IndexMap::new();
     for d in report.distributions.iter().filter(|d| !d.ids.is_empty()) {
-        let seen = Seen { set: &d.set, time: d.time, rows: &d.rows, lost: d.lost };
+        let seen = Seen { set: &d.set, time: d.time, rows: &d.rows, lost: d.lost, is_estimate: d.estimate };
         groups.entry((&d.ids, false)).or_default().push(seen);
     }
     for d in report.simulated_distributions.iter().filter(|d| !d.ids.is_empty()) {
-        let seen = Seen { set: &d.set, time: d.time, rows: &d.rows, lost: 0.0 };
+        let seen = Seen { set: &d.set, time: d.time, rows: &d.rows, lost: 0.0, is_estimate: true };
         groups.entry((&d.ids, true)).or_default().push(seen);
     }
     groups

@@ -94,7 +94,10 @@ impl<'a> Trial<'a> {
                         .ok_or_else(|| Problem::new(cause(), "set a new name, or give a number"))?
                 }
             };
-            let cause = format!("the detection of `{id}` is {}", number(chance));
+            let cause = match detection {
+                Detection::Parameter(name) => format!("the detection `{name}` is {}", number(chance)),
+                Detection::Chance(_) => format!("the detection of `{id}` is {}", number(chance)),
+            };
             let is_valid = chance > 0.0 && chance <= 1.0;
             is_valid
                 .then_some((detection, chance))
