@@ -14,7 +14,7 @@ mod slices;
 
 use std::sync::Arc;
 
-pub use fast::Unfolding;
+pub use fast::{CHANCE, Unfolding};
 pub use parameters::Parameter;
 pub use questions::{Observable, Question};
 pub use settings::Planning;

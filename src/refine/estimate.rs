@@ -2,7 +2,7 @@
 
 use crate::base::problem::Problem;
 use crate::base::time::Moment;
-use crate::plan::Question;
+use crate::plan::{CHANCE, Question};
 use crate::property::{Measure, Reward, Span};
 use crate::report::{Outcome, Report};
 use crate::simulate::{
@@ -43,11 +43,17 @@ pub fn estimate(
     quota: Quota,
 ) -> Option<Result<Estimated, Problem>> {
     let (measure, times) = (&question.query.measure, &question.times);
-    let Measure::Reward(Reward { value, span, .. }) = measure else {
+    let Measure::Reward(Reward { name, value, span }) = measure else {
         return Some(simulate::probability(simulator, reach(question)?.0, times, quota));
     };
     Some(match span {
-        Span::Instant(time) => simulate::at_instant(simulator, value, *time, times, quota),
+        Span::Instant(time) => {
+            let found = simulate::at_instant(simulator, value, *time, times, quota);
+            let widened = |(all, spent): Estimated| {
+                (all.into_iter().map(simulate::as_chance).collect(), spent)
+            };
+            if name == CHANCE { found.map(widened) } else { found }
+        }
         Span::Cumulative(time) => {
             let earning = Earning { rate: value, goal: None, end: Moment::after(*time) };
             simulate::earned(simulator, earning, times, quota)

@@ -90,6 +90,14 @@ pub fn at_instant(
     Ok((means(snapshots.iter().map(|snapshot| snapshot.averages[0]), spent.runs), spent))
 }
 
+/// The mean of chances, with room for what no run has met.
+pub fn as_chance(mean: Simulation) -> Simulation {
+    let [_, unseen] = interval::clopper_pearson(0, mean.runs, interval::RISK);
+    let low = mean.low.min(mean.estimate * (1.0 - unseen)).max(0.0);
+    let high = mean.high.max(mean.estimate + unseen * (1.0 - mean.estimate)).min(1.0);
+    Simulation { low, high, ..mean }
+}
+
 fn means(averages: impl IntoIterator<Item = Average>, runs: u64) -> Vec<Simulation> {
     let (method, errors) = (SimulationMethod::Direct, Average::standard_errors(runs));
     let mean = |average: Average| {

@@ -72,7 +72,8 @@ fn wild_files_have_their_outcome_and_initial_propensity() {
 fn wild_files_export_or_name_a_fault_of_the_model() {
     let Some(folder) = data("wild") else { return };
     let check = |row: &HashMap<String, String>| {
-        let exported = run_wild(&folder, row, &["--tol", "1e-4", "--max-states", "200000"]);
+        let exported =
+            run_wild(&folder, row, &["--tol", "1e-4", "--window", "1", "--max-states", "200000"]);
         let is_right = match exported.code {
             Some(0 | 4) => items(&exported.json["files"]).len() >= 4,
             code => code == Some(1) && exported.stderr.contains("is negative"),

@@ -45,7 +45,9 @@ impl Seen<'_> {
 fn of_ids(subject: &Subject, ids: &[String], is_simulated: bool, all: &[Seen]) -> Panel {
     let (kind, what) = match is_simulated {
         true => ("Simulated distribution", "share of runs (estimate)"),
-        false if all.iter().any(|seen| seen.is_estimate) => ("Distribution", "probability (estimate)"),
+        false if all.iter().any(|seen| seen.is_estimate) => {
+            ("Distribution", "probability (estimate)")
+        }
         false => ("Distribution", "probability"),
     };
     let last = all.iter().map(|seen| seen.time).fold(0.0, f64::max);
@@ -91,7 +93,13 @@ pub fn panels(subject: &Subject) -> Vec<Panel> {
     let report = subject.report;
     let mut groups: IndexMap<(&[String], bool), Vec<Seen>> = IndexMap::new();
     for d in report.distributions.iter().filter(|d| !d.ids.is_empty()) {
-        let seen = Seen { set: &d.set, time: d.time, rows: &d.rows, lost: d.lost, is_estimate: d.estimate };
+        let seen = Seen {
+            set: &d.set,
+            time: d.time,
+            rows: &d.rows,
+            lost: d.lost,
+            is_estimate: d.estimate,
+        };
         groups.entry((&d.ids, false)).or_default().push(seen);
     }
     for d in report.simulated_distributions.iter().filter(|d| !d.ids.is_empty()) {

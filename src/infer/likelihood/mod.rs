@@ -31,6 +31,8 @@ const AIM: f64 = 0.2;
 const LEAST_LOST: f64 = 1e-200;
 /// Each term is rounded in its logarithm and its product, and the total as it is moved outward.
 const ROUNDINGS_OF_TERM: usize = 4;
+/// No method whose error is absolute is chosen for a smaller loss.
+const ABSOLUTE_ERRORS: f64 = 1e-14;
 /// Where rounding takes this share of the window, more states cannot help.
 const MOSTLY: f64 = 0.7;
 /// Up to this share of the result, that is no reason to complain of missing the default window.
@@ -109,6 +111,9 @@ impl Data {
                 let warning = "rounding keeps the bounds this far apart; ask for a wider --window";
                 break (!is_fine).then(|| (Stopped::NoProgress, warning.into())).unzip();
             }
+            // What holds the bounds apart may be an absolute error, which a smaller loss rules out.
+            let stopped =
+                stopped.filter(|&why| why != Stopped::NoProgress || lost < ABSOLUTE_ERRORS);
             if let Some(why) = stopped.or((lost <= LEAST_LOST).then_some(Stopped::NoProgress)) {
                 let unfound = |cell| {
                     format!(

@@ -24,6 +24,8 @@ use crate::solve::sensitivity::{Failure, Subject, respond};
 
 /// States are forgotten if most rows have less than this share of the mass that may be lost.
 const NEEDLESS: f64 = 1e-12;
+/// The gradient may leave out this many times more than a sensitivity, as its cells count alike.
+const COARSER: f64 = 1e4;
 
 /// What one evaluation is asked for.
 pub struct Call<'a> {
@@ -95,7 +97,9 @@ impl<'a> Trial<'a> {
                 }
             };
             let cause = match detection {
-                Detection::Parameter(name) => format!("the detection `{name}` is {}", number(chance)),
+                Detection::Parameter(name) => {
+                    format!("the detection `{name}` is {}", number(chance))
+                }
                 Detection::Chance(_) => format!("the detection of `{id}` is {}", number(chance)),
             };
             let is_valid = chance > 0.0 && chance <= 1.0;
@@ -273,7 +277,8 @@ impl<'a> Trial<'a> {
             }
             stakes
         };
-        let size = self.chances().map(|(group, _)| group.cells).sum::<f64>() / self.weight();
+        let size =
+            COARSER * self.chances().map(|(group, _)| group.cells).sum::<f64>() / self.weight();
         let subject = Subject::Snapshots(&self.experiment.times, &stakes);
         let response = respond(chains, subject, size, &Effort::new(budget))?;
         if response.is_rough {

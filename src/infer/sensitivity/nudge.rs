@@ -203,7 +203,7 @@ fn along(
             moved = moved_between(&a, &b, &is_preset).ok_or(EVENT)?;
             require_same_events(phases, &moved, &is_preset)?;
         }
-        if conditions.iter().any(|condition| moved.is_read_by(condition)) {
+        if conditions.iter().any(|condition| moved.may_change(condition)) {
             return Err(QUESTION);
         }
         let laws = phases[0].reactions.iter().map(|reaction| Some(reaction.source.0));

@@ -11,8 +11,13 @@ use crate::expr::{Expr, Interval, stored};
 use crate::network::{Variable, count, formula};
 
 /// Initial draws are followed to the first of these chances that leaves at most so many states.
-const CUTS: [(f64, usize); 4] =
-    [(1e-40, 20_000), (1e-15, 200_000), (1e-11, limits::OUTCOMES), (1e-9, limits::OUTCOMES)];
+const CUTS: [(f64, usize); 5] = [
+    (1e-120, 1_000),
+    (1e-40, 20_000),
+    (1e-15, 200_000),
+    (1e-11, limits::OUTCOMES),
+    (1e-9, limits::OUTCOMES),
+];
 
 /// How the true start differs from the states and chances that stand for it.
 #[derive(Clone, Default)]

@@ -3,6 +3,7 @@
 mod questions;
 mod unfolding;
 
+pub use questions::CHANCE;
 pub use questions::reduced;
 pub use unfolding::Unfolding;
 

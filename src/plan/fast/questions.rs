@@ -7,7 +7,7 @@ use crate::plan::questions::Question;
 use crate::property::{Filter, Measure, Query, Reward, Span, StateFormula, Until};
 
 /// The name of the reward that a condition on a fast species becomes.
-const CHANCE: &str = "chance";
+pub const CHANCE: &str = "chance_in_equilibrium";
 
 pub fn reduced(question: &Question, averaging: &Averaging) -> Result<Question, Problem> {
     let own = &question.query.measure;

@@ -20,7 +20,7 @@ const JUMPS: f64 = 250.0;
 const SAMPLES_PER_ROOT: f64 = 1.3;
 const MORE_SAMPLES: f64 = 7.0;
 /// What the polynomials of all steps may cost, in jumps.
-const ERROR: f64 = 1e-9;
+const ERROR: f64 = 1e-8;
 /// The relative remainder of the parts of a signal, which a derivative may be made of.
 const PART_ERROR: f64 = 1e-7;
 /// A part with a pole is given up at this share of the whole time.

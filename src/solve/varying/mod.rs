@@ -29,15 +29,16 @@ const LEAST_SHARE: f64 = 1e-5;
 /// The allowed error is kept between these. Less is lost in rounding, and more saves next to nothing.
 const LEAST_ERROR: f64 = 1e-14;
 const MOST_ERROR: f64 = 1e-8;
-/// About the absolute error that each jump adds. Where that is too much, the error is made relative,
-/// at up to twice the cost.
-const ROUNDING_OF_JUMP: f64 = 1e-14;
+/// No absolute error is this small. The error is then made relative, at up to twice the cost.
+const DIGITS_BELOW: f64 = 5e-14;
 /// The rates may then move less in a step. One that cancels by more than a factor is taken again at
 /// a share of its length, but only so often.
 const DRIFT_WITH_DIGITS: f64 = 1.0;
 const MOST_CANCELLATION: f64 = 100.0;
 const RETRY_SHARE: f64 = 0.4;
 const MOST_RETRIES: i32 = 3;
+/// Nor is one of less than a jump and less than this share of the time, lest the steps creep.
+const LEAST_RETRIED: f64 = 0.005;
 /// The remainder of a reward's polynomial, relative to a reward that is below 1.
 const REWARD_ERROR: f64 = 1e-11;
 /// A step is at most this many times as long as the last. One that fails is cut by this factor.
@@ -87,17 +88,19 @@ impl VaryingGenerator {
         } else {
             TAIL_SHARE.recip() * effort.tail
         };
-        let keeps_digits =
-            self.rewards.is_empty() && asked < LEAST_ERROR + ROUNDING_OF_JUMP * jumps;
-        let absolute = effort.norm_error.clamp(LEAST_ERROR, MOST_ERROR);
-        let allowed = if keeps_digits { effort.tail.min(asked) } else { absolute };
+        let keeps_digits = self.rewards.is_empty() && asked < DIGITS_BELOW;
+        let allowed = if keeps_digits {
+            effort.tail.min(asked)
+        } else {
+            effort.norm_error.clamp(LEAST_ERROR, MOST_ERROR)
+        };
         let share = |length: f64| length / (end - start) + LEAST_SHARE;
         let size = |term: &Term| Interval::over(&term.signal, start, end).magnitude().min(1.0);
         let reward = |term: &Term| (term.signal.clone(), REWARD_ERROR * size(term));
         let limits = Limits {
             jumps: JUMPS,
             drift: if keeps_digits { DRIFT_WITH_DIGITS } else { DRIFT },
-            error: &|length| POLYNOMIAL_SHARE * absolute * share(length),
+            error: &|length| POLYNOMIAL_SHARE * allowed * share(length),
             others: &Vec::from_iter(self.rewards.iter().map(reward)),
             shortest: 0.0,
         };
@@ -115,7 +118,8 @@ impl VaryingGenerator {
             };
             effort.budget.tally.steps("series in time", stepped.terms, false);
             let cancels = stepped.cancellation > MOST_CANCELLATION;
-            if cancels && retries < MOST_RETRIES {
+            let is_long = step.jumps > 1.0 || step.length > LEAST_RETRIED * (end - start);
+            if cancels && is_long && retries < MOST_RETRIES {
                 (length, retries) = (RETRY_SHARE * step.length, retries + 1);
                 continue;
             }

@@ -168,7 +168,14 @@ impl<'a> Speeds<'a> {
 
     fn of(&self, binding: &Binding) -> f64 {
         let each = self.states.iter().map(|state| binding.speed(self.network, state));
-        each.fold(f64::INFINITY, f64::min)
+        // A law that switches with time counts with the least share of its first value.
+        let share = |at: usize| {
+            let law = &self.network.reactions[at].propensity;
+            let ones = law.filled(&|_| Expr::Number(1.0));
+            let least = || Interval::over(&ones, 0.0, f64::MAX).low / value(law, &|_| 1.0);
+            if law.reads_time() { least().max(0.0) } else { 1.0 }
+        };
+        each.fold(f64::INFINITY, f64::min) * binding.reactions().map(share).fold(1.0, f64::min)
     }
 
     /// The fastest reaction that is in none of `fast`, if any can fire.

@@ -48,26 +48,30 @@ impl Network {
         let fast = bindings(&self.reactions, chosen.iter().copied());
         let gap = Speeds::new(self).gap(&fast);
         let id = |&at: &usize| self.reactions[at].id.clone();
-        let (reactions, fastest_other) = (chosen.iter().map(id).collect(), gap.map(|x| id(&x.1)));
+        let (reactions, mut gap) = (chosen.iter().map(id).collect(), gap.map(|x| (x.0, id(&x.1))));
         let sources = Vec::from_iter(chosen.iter().map(|&at| self.reactions[at].source.0));
         let averaging = Averaging::new(self, &fast, Totals::new(self, &fast)?);
         if let Some(before) = &mut self.before {
             let earlier = &mut before.network;
             let is_fast = |at: &usize| sources.contains(&earlier.reactions[*at].source.0);
             let chosen = Vec::from_iter((0..earlier.reactions.len()).filter(is_fast));
-            let is_alike = earlier.one_way_among(&chosen).is_empty()
-                && earlier.equilibrate(&chosen)?.0.totals.parts == averaging.totals.parts;
-            if !is_alike {
+            let is_paired = earlier.one_way_among(&chosen).is_empty();
+            let reduced = is_paired.then(|| earlier.equilibrate(&chosen)).transpose()?;
+            let Some((_, own)) = reduced.filter(|own| own.0.totals.parts == averaging.totals.parts)
+            else {
                 let cause = "while the cells settle, the fast reactions conserve other totals";
                 return Err(Problem::new(cause, "give --before a small value in place of 0"));
-            }
+            };
+            let both = gap.into_iter().chain(own.gap.zip(own.fastest_other));
+            gap = both.min_by(|a, b| a.0.total_cmp(&b.0));
         }
         let events = averaging.events(self, chosen)?;
         let slow = (0..self.reactions.len()).filter(|at| !chosen.contains(at));
         let slow = slow.map(|at| on_totals(&self.reactions[at], &averaging));
         (self.reactions, self.events) = (slow.collect::<Result<_, _>>()?, events);
         let totals = self.hold_totals(&averaging.totals);
-        Ok((averaging, FastBinding { reactions, totals, gap: gap.map(|x| x.0), fastest_other }))
+        let (gap, fastest_other) = gap.unzip();
+        Ok((averaging, FastBinding { reactions, totals, gap, fastest_other }))
     }
 
     /// Puts each total in the slot of its free species, under a name of its own.

@@ -13,6 +13,8 @@ use crate::solve::{self, Answer, Effort, Obstacle};
 /// The share of the mass that may be lost which the solver aims at. The rest is for the rows' rounding.
 const AIM: f64 = 0.5;
 
+/// No states make up for what a drawn start lacks, so the aim is this many times that at least.
+const ABOVE_DRAWS: f64 = 100.0;
 /// The next step of a fit starts without the states beyond all that hold this share of the loss,
 /// if those are more than this share of the chain.
 const NEEDLESS: f64 = 1e-8;
@@ -27,6 +29,8 @@ pub fn observe(
     settings: &RoundSettings,
     budget: &Budget,
 ) -> Result<Rounds, Problem> {
+    let origin = plan.system.settling.as_ref().map_or(&plan.system, |settling| &settling.system);
+    let lost = lost.max(origin.unplaced.as_ref().map_or(0.0, |drawn| ABOVE_DRAWS * drawn.lost));
     let with_means = !plan.moments.is_empty() || plan.hands_over == Some(true);
     let query = Query { measure: Measure::SteadyDistribution { with_means }, threshold: None };
     let (text, times) = ("the steady state".into(), Vec::new());

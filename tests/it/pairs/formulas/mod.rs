@@ -151,7 +151,8 @@ fn holds([lower, upper]: [f64; 2], truth: f64) -> bool {
     (lower - truth).abs() <= slack && (upper - truth).abs() <= slack
 }
 
-fn check(case: &Case) -> usize {
+/// Whether A was lumped, if the formulas read it at all.
+fn check(case: &Case) -> Option<bool> {
     let (condition, [_, truths]) = (case.condition.infix(), case.truths);
     let (chance, sizes) = (at_end(truths.map(f64::from)), case.stretches()[1].2);
     let is_dead = f64::from(sizes[1] == 0.0);
@@ -174,7 +175,8 @@ fn check(case: &Case) -> usize {
         let width = 2.0 * (runs.high - runs.low) + 1e-9 * truth;
         assert!((runs.estimate - truth).abs() <= width, "{question} is {truth}, not {runs:?}");
     }
-    let lumped = report.model.unwrap().lumped.len();
+    let model = report.model.unwrap();
+    let lumped = (!model.sliced_away.contains(&"A".into())).then_some(!model.lumped.is_empty());
 
     let mut options = asking(&questions[3..4]);
     options.sensitivity = Some(vec!["k".into()]);
@@ -227,8 +229,9 @@ fn a_formula_has_its_exact_value_in_every_position() {
         let mut dice = Dice::new(seed);
         let case = std::iter::repeat_with(|| Case::new(&mut dice)).flatten().next().unwrap();
         let outcome = std::panic::catch_unwind(|| check(&case));
-        lumped += outcome.unwrap_or_else(|_| panic!("seed {seed}: {}", case.number.infix()));
-        cases += 1;
+        let own = outcome.unwrap_or_else(|_| panic!("seed {seed}: {}", case.number.infix()));
+        lumped += usize::from(own == Some(true));
+        cases += usize::from(own.is_some());
     }
-    assert!(lumped * 10 >= cases * 9, "only {lumped} of {cases} were lumped");
+    assert!(lumped > 0 && lumped * 10 >= cases * 9, "only {lumped} of {cases} were lumped");
 }
