@@ -304,8 +304,8 @@ impl Chains {
         Ok(None)
     }
 
-    /// Keeps the `wanted` states of `earlier`, which are those of the same model with other values. They may
-    /// not all be reached now, so the graph no longer shows what can happen; the distribution does.
+    /// Keeps the `wanted` states of `earlier`, which are those of the same model with other values.
+    /// They may not all be reached now, so only the distribution shows what can happen.
     pub fn keep_like(
         &mut self,
         earlier: &Self,

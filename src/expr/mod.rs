@@ -15,13 +15,12 @@ mod polynomial;
 mod print;
 pub mod roots;
 mod rounding;
-mod series;
 mod sign;
 
 use std::convert::Infallible;
 use std::sync::Arc;
 
-pub use enclosure::{enclose, first_escape, mean, tight_range, typical};
+pub use enclosure::{Series, enclose, first_escape, mean, tight_range, typical};
 pub use formula::{Compiled, Formula, Input};
 pub use function::{Function, Variate};
 pub use interval::Interval;
@@ -31,7 +30,6 @@ pub use parse::{Dialect, Parser, Precedence};
 pub use polynomial::{Polynomial, Term};
 pub use roots::{Unresolved, roots};
 pub use rounding::{TIE, stored};
-pub use series::Series;
 pub use sign::{Domain, is_never_negative};
 
 use crate::base::limits;

@@ -1,7 +1,7 @@
 //! Every time at which a smooth expression is 0. Stretches are ruled out by enclosing them, so no
 //! root can slip between samples.
 
-use super::series::Series;
+use super::Series;
 use super::{Compiled, Expr, Interval};
 use crate::base::time::CANCELLATION;
 

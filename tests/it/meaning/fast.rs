@@ -170,3 +170,16 @@ fn what_has_no_meaning_in_equilibrium_is_refused() {
         solve(&model, &["-p", property, fast]).refuses(words);
     }
 }
+
+#[test]
+fn binding_that_is_slow_at_another_time_is_not_called_fast() {
+    let ask = |model: &Sbml, more: &[&str]| {
+        solve(model, &[&["-p", "P=? [ F=1 A+B>=3 ]", "--fast"], more].concat()).exits(0)
+    };
+    let model = Sbml::new("A=5 B=0").parameter("k", 1000.0).reaction("B ->", "(* 3 B)");
+    let switched = model.clone().rule("on", "(< time 0.5)");
+    let switched = switched.reaction("A -> B", "(* (+ 0.1 (* k on)) A)");
+    ask(&switched.reaction("B -> A", "(* (+ 0.1 (* k on)) B)"), &[]).says("changes nothing");
+    let settled = model.reaction("A -> B", "(* k A)").reaction("B -> A", "(* k B)");
+    ask(&settled, &["--settle", "1", "--before", "k=0.5"]).says("may be far off");
+}

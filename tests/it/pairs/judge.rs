@@ -271,7 +271,12 @@ impl Judge<'_> {
             let window = options.window.unwrap_or(window);
             self.bounds(bounds, kind, truth, window).map_err(|fault| format!("course: {fault}"))?;
         }
-        if let Some(runs) = options.simulate.filter(|&runs| runs > 0) {
+        // A budget may leave no steady state for the runs to start from, which has to be said.
+        let has_no_start = self.is_loose()
+            && options.settle == Some(f64::INFINITY)
+            && self.report.warnings.iter().any(|note| note.starts_with("nothing is simulated"));
+        self.is_telling &= !has_no_start;
+        if let Some(runs) = options.simulate.filter(|&runs| runs > 0 && !has_no_start) {
             let seen = result.simulation.ok_or("no simulation")?;
             let is_split = seen.method == SimulationMethod::Splitting;
             require!(seen.runs == runs || is_split && options.rare, "{seen:?}");

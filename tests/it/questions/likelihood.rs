@@ -93,6 +93,9 @@ fn under_a_signal_rare_counts_keep_their_digits() {
     assert_near(&likelihood(&model, &Options::default(), &["X"], &cells), truth, 1e-6);
     let solved = ask(&model, &["P=? [ F<=2 X>=40 ]"], &["--rel-window", "1e-6"]).exits(0);
     assert_proven(&solved, &[poisson_at_least(mean, 40)], 1e-6);
+    let early = Sbml::new("X=0").reaction("-> X", "(exp (* 5 (- time 10)))");
+    let solved = ask(&early, &["P=? [ F<=5 X>=2 ]"], &["--rel-window", "1e-6"]).exits(0);
+    assert_proven(&solved, &[poisson_at_least(((-25f64).exp() - (-50f64).exp()) / 5.0, 2)], 1e-6);
 }
 
 /// A gene that is made at k·dose·(1 + a·sin(w·t)) and decays at g. From a Poisson start it stays so,

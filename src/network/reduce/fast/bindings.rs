@@ -169,13 +169,13 @@ impl<'a> Speeds<'a> {
     fn of(&self, binding: &Binding) -> f64 {
         let each = self.states.iter().map(|state| binding.speed(self.network, state));
         // A law that switches with time counts with the least share of its first value.
-        let share = |at: usize| {
-            let law = &self.network.reactions[at].propensity;
-            let ones = law.filled(&|_| Expr::Number(1.0));
-            let least = || Interval::over(&ones, 0.0, f64::MAX).low / value(law, &|_| 1.0);
-            if law.reads_time() { least().max(0.0) } else { 1.0 }
+        let share = |direction: usize| {
+            let rate = binding.rate(direction, &self.network.reactions);
+            let ones = rate.filled(&|_| Expr::Number(1.0));
+            let least = || Interval::over(&ones, 0.0, f64::MAX).low / value(&rate, &|_| 1.0);
+            if rate.reads_time() { least().max(0.0) } else { 1.0 }
         };
-        each.fold(f64::INFINITY, f64::min) * binding.reactions().map(share).fold(1.0, f64::min)
+        each.fold(f64::INFINITY, f64::min) * [0, 1].map(share).into_iter().fold(1.0, f64::min)
     }
 
     /// The fastest reaction that is in none of `fast`, if any can fire.

@@ -1,6 +1,6 @@
 //! Taylor series whose coefficients are intervals, by the recurrences of automatic differentiation.
 
-use super::{Expr, Interval, Op};
+use crate::expr::{Expr, Interval, Op};
 
 /// Whole powers up to this are multiplied out, which also works where the base is 0 or negative.
 const MULTIPLIED_POWER: f64 = 64.0;

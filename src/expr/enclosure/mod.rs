@@ -1,6 +1,9 @@
 //! An expression in time as a polynomial with a proven remainder: a Taylor model.
 
-use super::series::Series;
+mod series;
+
+pub use series::Series;
+
 use super::{Compiled, Expr, Interval};
 use crate::base::time::CANCELLATION;
 
