@@ -271,12 +271,7 @@ impl Judge<'_> {
             let window = options.window.unwrap_or(window);
             self.bounds(bounds, kind, truth, window).map_err(|fault| format!("course: {fault}"))?;
         }
-        // A budget may leave no steady state for the runs to start from, which has to be said.
-        let has_no_start = self.is_loose()
-            && options.settle == Some(f64::INFINITY)
-            && self.report.warnings.iter().any(|note| note.starts_with("nothing is simulated"));
-        self.is_telling &= !has_no_start;
-        if let Some(runs) = options.simulate.filter(|&runs| runs > 0 && !has_no_start) {
+        if let Some(runs) = self.runs() {
             let seen = result.simulation.ok_or("no simulation")?;
             let is_split = seen.method == SimulationMethod::Splitting;
             require!(seen.runs == runs || is_split && options.rare, "{seen:?}");
@@ -382,13 +377,22 @@ impl Judge<'_> {
             let window = 1e3 * self.case.options.window.unwrap_or(1e-6);
             self.bounds(proven.unwrap().into(), Kind::Bounds, mean, window)?;
         }
-        if let Some(runs) = self.case.options.simulate.filter(|&runs| runs > 0) {
+        if let Some(runs) = self.runs() {
             let mut all = self.report.simulated_moments.iter();
             let seen = all.rfind(|m| self.is_here(&m.set)).ok_or("no simulation")?;
             let allowed = DEVIATIONS * sd / (runs as f64).sqrt();
             require!((seen.mean - mean).abs() <= allowed, "{seen:?} is far from {mean}");
         }
         Ok(())
+    }
+
+    /// A budget may leave no steady state for runs to start from, which has to be said.
+    fn runs(&mut self) -> Option<u64> {
+        let has_no_start = self.is_loose()
+            && self.case.options.settle == Some(f64::INFINITY)
+            && self.report.warnings.iter().any(|note| note.starts_with("nothing is simulated"));
+        self.is_telling &= !has_no_start;
+        self.case.options.simulate.filter(|&runs| runs > 0 && !has_no_start)
     }
 
     fn distribution(&mut self, chain: &Chain) -> Judged {
@@ -398,7 +402,7 @@ impl Judge<'_> {
         let found =
             self.report.distributions.iter().rfind(|d| self.is_here(&d.set)).ok_or("none")?;
         let simulated = self.report.simulated_distributions.iter().rfind(|d| self.is_here(&d.set));
-        require!(simulated.is_some() == (self.case.options.simulate > Some(0)), "no simulation");
+        require!(simulated.is_some() == self.runs().is_some(), "no simulation");
         self.lost(found.lost)?;
         let total: f64 = found.rows.iter().map(|row| row.p).sum();
         require!(holds([total, total + found.lost], 1.0, SLACK), "the rows hold {total}");
