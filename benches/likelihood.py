@@ -116,7 +116,11 @@ def banded_cost(counts: NDArray[np.int64]) -> Callable[[Reals], float]:
         bands[2] = -bands.sum(axis=0)
         # A leak from one state, and a source in it, leave the shape of the steady state as it is.
         bands[2, pin] -= 1
-        p = solve_banded((2, 2), bands, one, overwrite_ab=True, check_finite=False)
+        try:
+            p = solve_banded((2, 2), bands, one, overwrite_ab=True, check_finite=False)
+        except np.linalg.LinAlgError:
+            # The rates are so far off that the pinned state is never visited.
+            return -CELLS * math.log(1e-300)
         chances = (p[2 * seen] + p[2 * seen + 1]) / p.sum()
         return -float(cells @ np.log(np.maximum(chances, 1e-300)))
 
@@ -135,7 +139,7 @@ def genes(count: int) -> None:
     for mean in np.geomspace(1, 300, count):
         a, b = np.exp(random.uniform(np.log([0.3, 0.5]), np.log([3, 10])))
         counts = random.poisson(mean * (a + b) / a * random.beta(a, b, CELLS))
-        start = {"a": 1.0, "b": 2.0, "k": 3 * float(counts.mean())}
+        start = {"a": 1.0, "b": 2.0, "k": float(counts.max())}
         data, x = {"time": np.full(CELLS, math.inf), "M": counts}, np.log(list(start.values()))
         ours, fit = timed(model.fit, data, start, bounds=dict.fromkeys(start, BOUNDS), quiet=True)
         same, least = timed(by_differences, banded_cost(counts), x, 1e-7, CELLS, np.log(BOUNDS))
