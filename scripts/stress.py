@@ -9,6 +9,7 @@ import csv
 import fcntl
 import json
 import math
+import multiprocessing
 import os
 import shutil
 import subprocess
@@ -146,6 +147,12 @@ def cases() -> Iterator[Case]:
 
 
 def run(case: Case, folder: Path, budget: list[str]) -> Run:
+    """From a fresh process, as a child's peak memory starts at that of its parent."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(run_here, (case, folder, budget))
+
+
+def run_here(case: Case, folder: Path, budget: list[str]) -> Run:
     model = case.model
     if isinstance(model, str):
         (model := folder / "m.xml").write_text(str(case.model))
@@ -159,7 +166,8 @@ def run(case: Case, folder: Path, budget: list[str]) -> Run:
         text = job.stdout.read() if job.stdout else b""
         _, status, usage = os.wait4(job.pid, 0)
     seconds, code = time.monotonic() - start, os.waitstatus_to_exitcode(status)
-    return Run(code, json.loads(text or "{}"), seconds, usage.ru_maxrss / 1024)
+    report = {key: own for key, own in json.loads(text or "{}").items() if "distrib" not in key}
+    return Run(code, report, seconds, usage.ru_maxrss / 1024)
 
 
 def faults(case: Case, done: Run) -> Iterator[str]:
